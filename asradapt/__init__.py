@@ -1,0 +1,1 @@
+"""Transcribe lectures, adapt to each talk, and transcribe them better."""

@@ -1,0 +1,1 @@
+"""Acoustic models: Gaussian mixtures, HMM topology and state tying."""

@@ -1,0 +1,1 @@
+"""Statistics and updates for the acoustic and the language model."""

@@ -1,0 +1,1 @@
+"""Error rates, confidence measures and reports."""

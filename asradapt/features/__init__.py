@@ -1,0 +1,1 @@
+"""Front ends: waveforms in, feature frames out."""

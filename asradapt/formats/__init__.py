@@ -1,0 +1,1 @@
+"""What is stored: bundles, profiles, transcripts and subtitles; model import."""

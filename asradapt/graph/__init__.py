@@ -1,0 +1,1 @@
+"""Compilers from word graphs to the HMM-state graphs that the engines search."""

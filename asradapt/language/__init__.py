@@ -1,0 +1,1 @@
+"""Lexicons, n-grams, class n-grams and grammars."""

@@ -1,0 +1,1 @@
+"""Word lattices: building, rescoring, N-best lists and posteriors."""

@@ -1,0 +1,1 @@
+"""The recognise-adapt loop and the jobs that are built on it."""

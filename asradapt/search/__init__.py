@@ -1,0 +1,1 @@
+"""The two search engines, and decoding and alignment on top of them."""

@@ -1,0 +1,1 @@
+"""Frame weights: how much each frame counts in adaptation."""
