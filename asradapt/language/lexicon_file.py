@@ -1,0 +1,81 @@
+"""Pronunciation dictionaries as text, in the styles of CMUdict and Kaldi."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from asradapt.corpus.text_files import numbered_lines
+from asradapt.errors import AsrAdaptError
+from asradapt.language.lexicon import Lexicon, Pronunciation
+from asradapt.storage import write_text
+
+_COMMENT = re.compile(r"^\s*(?:;;|##|#(?:\s|$)).*|\s#\s.*")
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_ARPABET_VOWELS = "AA AE AH AO AW AX AXR AY EH ER EY IH IX IY OW OY UH UW UX"
+_STRESSED = {f"{vowel}{level}": vowel for vowel in _ARPABET_VOWELS.split() for level in "012"}
+_STRESSED |= {phone.lower(): vowel.lower() for phone, vowel in _STRESSED.items()}
+_TONE = re.compile(r"\D[3-9]$")
+
+
+def read_lexicon(path: Path) -> Lexicon:
+    """Lines of `word [probability] phone...`, with `word(2)` variants and comments.
+
+    Words become lower case. Stress digits are dropped from ARPAbet vowels; digits in other phone
+    sets, such as tones, stay.
+    """
+    lexicon = Lexicon.from_pronunciations(_entries(path))
+    if not len(lexicon.vocabulary):
+        raise AsrAdaptError(f"{path}: holds no pronunciations")
+    if _STRESSED.keys().isdisjoint(lexicon.phones) or any(map(_TONE.search, lexicon.phones)):
+        return lexicon
+    return Lexicon.from_pronunciations(
+        Pronunciation(word, tuple(_STRESSED.get(phone, phone) for phone in phones), log_prob)
+        for word, phones, log_prob in lexicon.entries()
+    )
+
+
+def write_lexicon(path: Path, entries: Lexicon | Iterable[Pronunciation]) -> None:
+    """Kaldi's `lexicon.txt`, or its `lexiconp.txt` if any probability is not 1."""
+    rows = list(entries.entries() if isinstance(entries, Lexicon) else entries)
+    weighted = any(row.log_prob for row in rows)
+    lines = (
+        " ".join([word, *[f"{math.exp(log_prob):.7g}"] * weighted, *phones]) + "\n"
+        for word, phones, log_prob in rows
+    )
+    write_text(path, "".join(lines))
+
+
+def _entries(path: Path) -> Iterator[Pronunciation]:
+    for number, line in numbered_lines(path):
+        fields = (_COMMENT.sub("", line) if "#" in line or ";" in line else line).split()
+        if not fields:
+            continue
+        word, *phones = fields
+        log_prob = 0.0
+        if phones and _is_probability(phones):
+            probability = float(phones[0].replace(",", "."))
+            if not 0 < probability <= 1:
+                raise AsrAdaptError(
+                    f"{path}:{number}: the probability of {word!r} is {phones[0]}, "
+                    "but must be above 0 and at most 1"
+                )
+            log_prob = math.log(probability)
+            # Kaldi's lexiconp_silprob.txt has three more numbers, for silence around the word.
+            has_silence = len(phones) > 4 and all(map(_NUMBER.fullmatch, phones[1:4]))
+            phones = phones[4 if has_silence else 1 :]
+        if not phones:
+            raise AsrAdaptError(
+                f"{path}:{number}: {word[:60]!r} has no phones; "
+                "a line holds a word and then its phones, with spaces between"
+            )
+        word = _VARIANT.sub("", word) if word[-1] == ")" else word
+        yield Pronunciation(word.lower().replace("\u2019", "'"), tuple(phones), log_prob)
+
+
+def _is_probability(fields: list[str]) -> bool:
+    # Some phone sets use digits: SAMPA has 2 and 9, and units found by clustering are all numbers.
+    if fields[0][0].isalpha() or not _NUMBER.fullmatch(fields[0]):
+        return False
+    return not fields[0].isdigit() or (fields[0] in ("0", "1") and not fields[-1].isdigit())

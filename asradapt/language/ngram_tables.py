@@ -1,0 +1,127 @@
+"""Building a back-off n-gram from plain lists of n-grams, and the sums that normalise it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from asradapt.language.base import SENTENCE_END, SENTENCE_START, Vocabulary
+from asradapt.language.ngram import WORD_BITS, WORD_MASK, BackoffNgram, NgramLevel
+
+LOG_ZERO = -99 * float(np.log(10))
+"""The finite stand-in for log 0 that ARPA files use."""
+
+SMALLEST_MASS = 1e-7
+"""Probabilities are stored as float32, so a smaller remainder of 1 is rounding noise."""
+
+
+class NgramTable(NamedTuple):
+    """Distinct n-grams (N, n) in any order, with natural-log probabilities and back-offs (N,)."""
+
+    ngrams: Tensor
+    log_probs: Tensor
+    backoffs: Tensor
+
+
+def assemble(vocabulary: Vocabulary, tables: Sequence[NgramTable]) -> BackoffNgram:
+    """The model of `tables`, unigrams first and one for each word.
+
+    A history that is not itself listed is added, with the probability that backing off gives it.
+    """
+    tables = list(tables)
+    while not len(tables[-1].ngrams):
+        tables.pop()
+    levels: list[NgramLevel] = []
+    while len(levels) < len(tables):
+        ngrams, log_probs, backoffs = tables[len(levels)]
+        lower = BackoffNgram(vocabulary, levels)
+        if not len(ngrams):
+            tables[len(levels)] = _with_histories(
+                tables[len(levels)], _first_words(tables, len(levels) + 1), lower
+            )
+            continue
+        contexts = lower.locate(ngrams[:, :-1]) if levels else torch.zeros_like(ngrams[:, 0])
+        if (contexts < 0).any():
+            levels.pop()
+            below = BackoffNgram(vocabulary, levels)
+            missing = ngrams[contexts < 0, :-1]
+            tables[len(levels)] = _with_histories(tables[len(levels)], missing, below)
+            continue
+        keys = contexts << WORD_BITS | ngrams[:, -1]
+        rows = torch.from_numpy(np.argsort(keys.numpy(), kind="stable"))
+        levels.append(NgramLevel(keys[rows], log_probs[rows].float(), backoffs[rows].float()))
+    levels[-1].backoffs.zero_()
+    return BackoffNgram(vocabulary, levels)
+
+
+def _first_words(tables: Sequence[NgramTable], length: int) -> Tensor:
+    return torch.cat([table.ngrams[:, :length] for table in tables[length:]])
+
+
+def _with_histories(table: NgramTable, missing: Tensor, lower: BackoffNgram) -> NgramTable:
+    missing = torch.from_numpy(np.unique(missing.numpy(), axis=0))
+    contexts = lower.locate(missing[:, :-1])
+    backoffs = lower.levels[-1].backoffs[contexts].masked_fill(contexts < 0, 0.0)
+    log_probs = backoffs + lower(missing[:, 1:-1], missing[:, -1])
+    added = NgramTable(missing, log_probs, torch.zeros_like(log_probs))
+    return NgramTable(*(torch.cat(pair) for pair in zip(table, added, strict=True)))
+
+
+def lower_order_probs(model: BackoffNgram, length: int) -> Tensor:
+    """p(w | h without its first word), float64, for each listed `h w` of that length."""
+    ngrams = model.ngrams(length)
+    return model(ngrams[:, 1:-1], ngrams[:, -1]).double().exp()
+
+
+def remaining_mass(model: BackoffNgram, length: int, probs: Tensor) -> Tensor:
+    """For each history, one minus the sum of `probs` over its n-grams of that length."""
+    contexts = model.levels[length - 1].keys >> WORD_BITS
+    listed = torch.bincount(contexts, probs, minlength=len(model.levels[length - 2]))
+    return (1 - listed).clamp(min=SMALLEST_MASS)
+
+
+def normalised(model: BackoffNgram) -> BackoffNgram:
+    """The same n-grams and probabilities, with back-offs that make every history sum to one."""
+    levels = [
+        NgramLevel(level.keys, level.log_probs, torch.zeros_like(level.backoffs))
+        for level in model.levels
+    ]
+    result = BackoffNgram(model.vocabulary, levels)
+    for length in range(2, result.order + 1):
+        left = remaining_mass(result, length, levels[length - 1].log_probs.double().exp())
+        left_below = remaining_mass(result, length, lower_order_probs(result, length))
+        levels[length - 2].backoffs.copy_((left / left_below).log())
+    return result
+
+
+def joint_probs(model: BackoffNgram, length: int) -> Tensor:
+    """p(h) p(w | h), float64, of each n-gram of that length: how often it occurs per word."""
+    level = model.levels[length - 1]
+    probs = level.log_probs.double().exp()
+    if length > 1:
+        return joint_probs(model, length - 1)[level.keys >> WORD_BITS] * probs
+    # <s> is never predicted, but sentences start as often as they end.
+    start, end = model.vocabulary.ids([SENTENCE_START, SENTENCE_END])
+    probs[start] = probs[end]
+    return probs
+
+
+def select(model: BackoffNgram, kept: Sequence[Tensor]) -> BackoffNgram:
+    """The rows that the masks keep, a mask for each level above the unigrams, back-offs unchanged.
+
+    The history of a kept n-gram must be kept too.
+    """
+    levels = model.levels[:1]
+    new_rows = torch.arange(len(levels[0]))
+    for level, mask in zip(model.levels[1:], kept, strict=False):
+        if not mask.any():
+            break
+        keys = level.keys[mask]
+        keys = new_rows[keys >> WORD_BITS] << WORD_BITS | keys & WORD_MASK
+        levels.append(NgramLevel(keys, level.log_probs[mask], level.backoffs[mask]))
+        new_rows = mask.cumsum(0) - 1
+    top = levels.pop()
+    levels.append(NgramLevel(top.keys, top.log_probs, torch.zeros_like(top.backoffs)))
+    return BackoffNgram(model.vocabulary, levels)

@@ -1,0 +1,61 @@
+"""Smaller n-grams: Stolcke, "Entropy-based Pruning of Backoff Language Models"."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from asradapt.errors import AsrAdaptError
+from asradapt.language.ngram import WORD_BITS, BackoffNgram
+from asradapt.language.ngram_tables import (
+    joint_probs,
+    lower_order_probs,
+    normalised,
+    remaining_mass,
+    select,
+)
+
+
+def truncate(model: BackoffNgram, order: int) -> BackoffNgram:
+    """Drop the n-grams longer than `order`."""
+    if order < 1:
+        raise AsrAdaptError(f"an n-gram's order must be at least 1, not {order}")
+    return select(model, [torch.ones_like(level.keys).bool() for level in model.levels[1:order]])
+
+
+def prune(
+    model: BackoffNgram, *, threshold: float | None = None, size: int | None = None
+) -> BackoffNgram:
+    """Drop the n-grams that matter least, and normalise again. The model must be on the CPU.
+
+    Args:
+        threshold: drop an n-gram if that alone raises the perplexity by less than this fraction.
+        size: keep at most this many n-grams above the unigrams.
+    """
+    if (threshold is None and size is None) or not (threshold or 0) >= 0 or (size or 0) < 0:
+        raise AsrAdaptError("pruning needs a threshold or a size, and neither may be negative")
+    if model.order == 1:
+        return model
+    costs = [_entropy_increases(model, length).numpy() for length in range(2, model.order + 1)]
+    # A history stays for as long as any n-gram that extends it.
+    for level, below, above in zip(model.levels[:1:-1], costs[-2::-1], costs[:0:-1], strict=True):
+        np.maximum.at(below, (level.keys >> WORD_BITS).numpy(), above)
+    cost = np.concatenate(costs)
+    kept = cost >= (-np.inf if threshold is None else np.log1p(threshold))
+    if size is not None and size < kept.sum():
+        bar = np.partition(cost, -size)[-size] if size else np.inf
+        kept = cost > bar
+        # Ties go to the shorter n-grams, which come first, so no history is lost.
+        kept[np.flatnonzero(cost == bar)[: size - kept.sum()]] = True
+    return normalised(select(model, torch.from_numpy(kept).split([len(part) for part in costs])))
+
+
+def _entropy_increases(model: BackoffNgram, length: int) -> Tensor:
+    """The relative entropy between the model and the model without each n-gram of that length."""
+    level = model.levels[length - 1]
+    contexts = level.keys >> WORD_BITS
+    probs, lower = level.log_probs.double().exp(), lower_order_probs(model, length)
+    left = remaining_mass(model, length, probs)[contexts]
+    left_below = remaining_mass(model, length, lower)[contexts]
+    old_backoff, new_backoff = left / left_below, (left + probs) / (left_below + lower)
+    change = probs * (new_backoff * lower / probs).log() + left * (new_backoff / old_backoff).log()
+    return (-joint_probs(model, length - 1)[contexts] * change).nan_to_num().clamp(min=0)
