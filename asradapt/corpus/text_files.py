@@ -171,7 +171,9 @@ def _oddity(word: str) -> int:
         if character.isalpha():
             count += character.isupper() and before.islower()
         elif character in _TYPOGRAPHY:
-            count += before.isalpha() and after.isalpha() and character in "\u2018\u201c\u201d¿¡£€°§"
+            count += (
+                before.isalpha() and after.isalpha() and character in "\u2018\u201c\u201d¿¡£€°§"
+            )
         else:
             count += 2
     return count

@@ -1,0 +1,167 @@
+"""Streaming the sound out of audio and video files, through FFmpeg's libraries."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from asradapt.corpus.transcript import Seconds
+from asradapt.errors import AsrAdaptError
+
+if TYPE_CHECKING:
+    from av import AudioFrame, AudioStream
+    from av.container import InputContainer
+
+MAX_HOURS = 100
+
+# Formats that hold their own sound. Playlists are left out: FFmpeg would fetch what they name.
+_DEMUXERS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dss,dts,dv,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,"
+    "mxf,nistsphere,ogg,rm,shn,voc,w64,wav,wv"
+)
+# These state their length; for the others FFmpeg may estimate it from the bit rate.
+_STATED_LENGTH = {"aiff", "flac", "matroska", "mov", "nistsphere", "wv"}
+_SAMPLE_RATES = range(1000, 768_001)
+_BLOCK_SECONDS = 10
+
+
+def stated_duration(path: Path) -> Seconds:
+    """The length according to the file's header, or 0 if it has none."""
+    with _opened(path, str(path)) as container:
+        return max(container.duration or 0, 0) / 1e6
+
+
+def sound_tracks(path: Path, label: str) -> list[int]:
+    """The numbers of the file's audio streams. `label` names the file in messages."""
+    with _opened(path, label) as container:
+        tracks = [stream.index for stream in container.streams.audio if stream.codec_context]
+        if not tracks:
+            raise AsrAdaptError(f"{label}: has no sound track that can be decoded")
+        return tracks
+
+
+def decode_track(path: Path, label: str, track: int, sample_rate: int) -> Iterator[np.ndarray]:
+    """Blocks of about ten seconds at `sample_rate`, float32 of shape (samples, channels)."""
+    with _opened(path, label) as container:
+        stream: Any = container.streams[track]
+        stream.codec_context.thread_count = 1
+        # Subtitles are timed from the start of the video, which may come before its sound.
+        delay = _start(stream) - (container.start_time or 0) / 1e6
+        if 0.1 < delay < 3600:
+            for first in range(0, count := round(delay * sample_rate), sample_rate):
+                yield np.zeros((min(sample_rate, count - first), stream.channels), np.float32)
+        seconds = 0.0
+        # Files that were joined may change their rate or channels on the way.
+        for (rate, *_), frames in groupby(_frames(container, stream, label), _kind_of):
+            if rate not in _SAMPLE_RATES:
+                raise AsrAdaptError(f"{label}: a sample rate of {rate} Hz is not plausible")
+            for block in _resampled(frames, sample_rate):
+                seconds += len(block) / sample_rate
+                if seconds > MAX_HOURS * 3600:
+                    raise AsrAdaptError(f"{label}: is longer than {MAX_HOURS} hours")
+                yield block
+        if not seconds:
+            raise AsrAdaptError(f"{label}: has a header but no samples")
+        if container.format.name == "wav" and _is_truncated_wav(path):
+            raise AsrAdaptError(f"{label}: is truncated: the sound stops after {seconds:.1f} s")
+
+
+@contextmanager
+def _opened(path: Path, label: str) -> Iterator[InputContainer]:
+    import av
+
+    options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "file"}
+    try:
+        if path.stat().st_size == 0:
+            raise AsrAdaptError(f"{label}: is empty")
+        # The prefix keeps a colon in the file's name from being read as a protocol.
+        with av.open(f"file:{path}", container_options=options, metadata_errors="ignore") as opened:
+            yield opened
+    except (av.FFmpegError, OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise AsrAdaptError(f"{label}: cannot be read as audio or video ({cause})") from error
+
+
+def _frames(container: InputContainer, stream: AudioStream, label: str) -> Iterator[AudioFrame]:
+    """Decoded frames. A few bad packets are usual (tags, joins); many, or an early end, are not."""
+    import av
+
+    packets = damaged = 0
+    last_packets = {}
+    for packet in container.demux():
+        if packet.pts is not None:
+            last_packets[packet.stream_index] = packet
+        if packet.stream is stream:
+            packets += 1
+            try:
+                yield from stream.decode(packet)
+            except av.InvalidDataError:
+                damaged += 1
+    if damaged > 2 + packets // 100:
+        raise AsrAdaptError(
+            f"{label}: is damaged: {damaged} of {packets} packets cannot be decoded"
+        )
+    # An MP3 starts after time 0 exactly when it has the encoder's header, which holds the length.
+    name = container.format.name.split(",")[0]
+    if last_packets and (name in _STATED_LENGTH or (name == "mp3" and stream.start_time)):
+        stated = (container.duration or 0) / 1e6
+        reached = max(
+            float(((last.pts or 0) + (last.duration or 0)) * (last.time_base or 0))
+            for last in last_packets.values()
+        )
+        if reached < stated - max(0.5, 0.002 * stated):
+            raise AsrAdaptError(f"{label}: is truncated: it has {reached:.1f} of {stated:.1f} s")
+
+
+def _kind_of(frame: AudioFrame) -> tuple[int, str, str]:
+    return frame.sample_rate, frame.format.name, frame.layout.name
+
+
+def _start(stream: AudioStream) -> Seconds:
+    return float((stream.start_time or 0) * (stream.time_base or 0))
+
+
+def _resampled(frames: Iterator[AudioFrame], sample_rate: int) -> Iterator[np.ndarray]:
+    import av
+
+    resampler = av.AudioResampler(format="flt", rate=sample_rate)
+    for batch in _batches(frames):
+        for frame in resampler.resample(batch):
+            yield frame.to_ndarray().reshape(frame.samples, -1)
+
+
+def _batches(frames: Iterator[AudioFrame]) -> Iterator[AudioFrame | None]:
+    """Long frames, which cost far less to convert, and then the None that flushes a resampler."""
+    import av
+
+    queue = av.AudioFifo()
+    for frame in frames:
+        frame.pts = None
+        queue.write(frame)
+        if queue.samples >= _BLOCK_SECONDS * frame.sample_rate:
+            yield queue.read()
+    if queue.samples:
+        yield queue.read()
+    yield None
+
+
+def _is_truncated_wav(path: Path) -> bool:
+    """Whether the data chunk promises more than the file holds, which FFmpeg passes over."""
+    with path.open("rb") as stream:
+        if stream.read(12)[:4] != b"RIFF":
+            return False
+        while len(header := stream.read(8)) == 8:
+            name, size = struct.unpack("<4sI", header)
+            if name == b"data":
+                # Programs that write to a pipe state a size near 2 or 4 GB, meaning "unknown".
+                is_unknown = (size + (1 << 16)) % (1 << 31) < (1 << 17)
+                missing = stream.tell() + size - path.stat().st_size
+                return missing > 1024 and not (is_unknown and size > 1 << 30)
+            stream.seek(size + size % 2, 1)
+    return False

@@ -1,0 +1,55 @@
+"""The names of recordings: safe as file names, and matched however a reference spells them."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+
+_MEDIA_SUFFIXES = (
+    "3gp|aac|ac3|aif|aifc|aiff|amr|ape|asf|au|avi|caf|flac|flv|m2ts|m4a|m4b|m4v|mka|mkv|mov|mp2|"
+    "mp3|mp4|mpeg|mpg|mts|mxf|nist|oga|ogg|ogv|opus|rf64|sph|w64|wav|wave|webm|wma|wmv|wv"
+)
+MEDIA_SUFFIX = re.compile(rf"\.(?:{_MEDIA_SUFFIXES})$", re.IGNORECASE)
+RUN_SUMMARY = "summary.json"
+
+_UNSAFE = re.compile(r"[/\\\x00-\x1f]|^\.")
+_UTTERANCE_NUMBER = re.compile(r"[-_][^-_]*\d[^-_]*$")
+_MAX_NAME_BYTES = 230
+
+
+def file_stem(name: str) -> str:
+    """A name that stays inside the output folder and leaves room for a suffix."""
+    safe = _UNSAFE.sub("_", name).encode(errors="replace")
+    return safe[:_MAX_NAME_BYTES].decode(errors="ignore") or "_"
+
+
+def folded(name: str) -> str:
+    """What stays of a name where case, Unicode form and the kind of space make no difference."""
+    return re.sub(r"\s", "_", unicodedata.normalize("NFC", file_stem(name)).casefold())
+
+
+class NameMatcher:
+    """Finds the recordings that an identifier in a reference stands for."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._exact = set(names)
+        self._folded = defaultdict(list)
+        self._bare = defaultdict(list)
+        for name in names:
+            self._folded[folded(name)].append(name)
+            self._bare[MEDIA_SUFFIX.sub("", folded(name))].append(name)
+
+    def recordings(self, identifier: str) -> list[str]:
+        """Those of this name; failing that, of this name without its folder and extension."""
+        if identifier in self._exact:
+            return [identifier]
+        bare = MEDIA_SUFFIX.sub("", folded(re.split(r"[/\\]", identifier)[-1]))
+        return self._folded.get(folded(identifier)) or self._bare.get(bare, [])
+
+    def owners(self, utterance: str) -> list[str]:
+        """The recordings of an utterance that is named like `talk` or `talk-0007`."""
+        while not (found := self.recordings(utterance)):
+            utterance, shortened = _UTTERANCE_NUMBER.subn("", utterance[:_MAX_NAME_BYTES])
+            if not shortened:
+                break
+        return found
