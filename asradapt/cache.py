@@ -26,7 +26,8 @@ Arrays = dict[str, np.ndarray]
 
 logger = logging.getLogger(__name__)
 
-_DTYPES = {"F64": "<f8", "F32": "<f4", "I64": "<i8", "I32": "<i4", "I16": "<i2", "U8": "u1"}
+_DTYPES = {"F64": "<f8", "F32": "<f4", "I64": "<i8", "I32": "<i4", "U8": "u1", "BOOL": "?"}
+_DTYPES |= {"I16": "<i2", "I8": "i1"}
 
 
 def cache_folder() -> Path:

@@ -1,0 +1,63 @@
+"""What cepstral front ends share: framing, mean normalisation and deltas."""
+
+from abc import abstractmethod
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from asradapt.features.base import FrontEnd
+
+_FULL_SCALE = 32768.0
+_PREEMPHASIS = 0.97
+_DITHER_PERIOD = 65537
+
+
+def shifted(frames: Tensor, offset: int) -> Tensor:
+    """`frames[:, t + offset]` for every t, with the first and last frame repeated."""
+    length = frames.shape[1]
+    return frames[:, (torch.arange(length, device=frames.device) + offset).clamp(0, length - 1)]
+
+
+def with_deltas(cepstra: Tensor) -> Tensor:
+    """Append c[t+2] - c[t-2], and the difference of that between t+1 and t-1."""
+    deltas = shifted(cepstra, 2) - shifted(cepstra, -2)
+    ahead = shifted(cepstra, 3) - shifted(cepstra, -1)
+    behind = shifted(cepstra, 1) - shifted(cepstra, -3)
+    return torch.cat([cepstra, deltas, ahead - behind], dim=-1)
+
+
+class CepstralFrontEnd(FrontEnd):
+    """Hamming-windowed frames to cepstra, less each segment's mean, optionally with deltas."""
+
+    window: Tensor
+    dither: Tensor
+
+    def __init__(
+        self, sample_rate: int, frame_shift: float, frame_length: float, deltas: bool
+    ) -> None:
+        super().__init__(sample_rate, frame_shift)
+        self.frame_length = frame_length
+        self.deltas = deltas
+        window = torch.hamming_window(round(frame_length * sample_rate), periodic=False)
+        self.register_buffer("window", window, persistent=False)
+        # One fixed least significant bit of noise: models have never seen exact zeros.
+        noise = np.random.RandomState(0).standard_normal(_DITHER_PERIOD)
+        self.register_buffer("dither", torch.from_numpy(noise).float(), persistent=False)
+
+    @abstractmethod
+    def cepstra(self, frames: Tensor) -> Tensor:
+        """Cepstra (batch, time, dim) of windowed `frames` (batch, time, samples), 16-bit scale."""
+
+    def forward(self, waveforms: Tensor) -> Tensor:
+        size, hop = len(self.window), round(self.frame_shift * self.sample_rate)
+        samples = functional.pad(waveforms, (0, max(0, size - waveforms.shape[1]))) * _FULL_SCALE
+        sounding = (samples.unfold(1, size, hop).abs().amax(-1, keepdim=True) > 0).to(samples.dtype)
+        length = samples.shape[1]
+        samples = samples + self.dither.repeat(length // _DITHER_PERIOD + 1)[:length]
+        samples = samples - _PREEMPHASIS * functional.pad(samples, (1, 0))[:, :-1]
+        cepstra = self.cepstra(samples.unfold(1, size, hop) * self.window)
+        # Digital silence stays out of the mean, so that it does not shift the speech around it.
+        mean = (cepstra * sounding).sum(1, keepdim=True) / sounding.sum(1, keepdim=True).clamp(min=1)
+        return with_deltas(cepstra - mean) if self.deltas else cepstra - mean

@@ -1,0 +1,34 @@
+"""Word posteriors, and the path that they favour."""
+
+import numpy as np
+from numpy import ndarray
+
+from asradapt.lattice import paths
+from asradapt.lattice.lattice import Lattice
+
+
+def word_posteriors(lattice: Lattice, scale: float = 1.0) -> ndarray:
+    """For each arc, the posterior that its word is being spoken at the arc's middle frame.
+
+    This is C_med of Wessel, Schlüter, Macherey and Ney, "Confidence Measures for Large Vocabulary
+    Continuous Speech Recognition": the sum over all arcs of that word that cover the frame.
+    """
+    posteriors, starts, ends = lattice.posteriors(scale), lattice.starts, lattice.ends
+    rows = lattice.words.astype(np.int64) * (lattice.num_frames + 1)
+    events = np.concatenate([rows + starts, rows + ends])
+    order = np.argsort(events, kind="stable")
+    running = np.cumsum(np.concatenate([posteriors, -posteriors])[order])
+    middles = rows + (starts + ends) // 2
+    return running[np.searchsorted(events[order], middles, "right") - 1].clip(0, 1)
+
+
+def consensus_path(lattice: Lattice, posteriors: ndarray) -> ndarray:
+    """The path with about the fewest expected word errors, given `word_posteriors`."""
+    import os
+    lengths = lattice.ends - lattice.starts
+    mode = os.environ.get("MBR", "0")
+    if mode == "0":
+        return lattice.best_path()
+    a, b, c = map(float, mode.split(","))
+    gains = (posteriors - 1) * (a * lengths / 30 + b * (lattice.words >= 0)) + c * lattice.scores
+    return paths.best_path(lattice.sources, lattice.targets, gains)

@@ -1,0 +1,163 @@
+"""Gives a lattice the scores of a language model or of a word graph."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from numpy import ndarray
+
+from asradapt.graph.pronunciations import FILLER
+from asradapt.kernels import kernel
+from asradapt.language.base import NO_WORD, SENTENCE_END, SENTENCE_START, LanguageModel
+from asradapt.language.word_graph import WordGraph
+from asradapt.lattice.lattice import END, Lattice
+
+_MAX_ARCS_PER_FRAME = 30
+"""Noise gives dense lattices, and each longer history multiplies their arcs."""
+
+
+def rescore(lattice: Lattice, model: LanguageModel, penalties: ndarray, beam: float) -> Lattice:
+    """Score every word given its whole history, and keep the paths within `beam` of the best.
+
+    Histories grow a word at a time, with pruning in between. `penalties` is per pronunciation.
+    """
+    start = model.vocabulary.index[SENTENCE_START]
+    while True:
+        if lattice.histories.shape[1] < model.order - 1:
+            lattice = _with_longer_histories(lattice, start)
+        scores = _log_probs(lattice, model) + _penalties(lattice, penalties)
+        is_last = lattice.histories.shape[1] >= model.order - 1
+        limit = _MAX_ARCS_PER_FRAME * (lattice.num_frames + 1)
+        lattice = replace(lattice, language_scores=scores).pruned(beam * (1 if is_last else 1.25), limit)
+        if is_last:
+            return lattice
+
+
+def constrain(lattice: Lattice, graph: WordGraph, penalties: ndarray, beam: float) -> Lattice:
+    """Keep the paths that `graph` accepts, with its scores. It is deterministic, without back-off."""
+    keys = graph.sources.astype(np.int64) << 32 | graph.words
+    order = np.argsort(keys)
+    keys = np.append(keys[order], np.iinfo(np.int64).max)
+    lattice, states = _split(lattice, np.zeros(len(lattice.words), np.int64), keys, graph.targets[order])
+    rows = np.searchsorted(keys, states << 32 | lattice.words)
+    scores = np.where(lattice.words >= 0, np.append(graph.scores[order], 0)[rows], 0)
+    scores = np.where(lattice.words == END, graph.final_scores[states], scores)
+    return replace(lattice, language_scores=scores + _penalties(lattice, penalties)).pruned(beam)
+
+
+def _penalties(lattice: Lattice, penalties: ndarray) -> ndarray:
+    return np.where(lattice.words == END, 0.0, penalties[lattice.pronunciations])
+
+
+def word_events(lattice: Lattice, end: int) -> tuple[ndarray, ndarray, ndarray]:
+    """The distinct (history, word) pairs, and which of them each arc is; -1 for a filler."""
+    arcs = np.flatnonzero(lattice.words != FILLER)
+    words = np.where(lattice.words[arcs] == END, end, lattice.words[arcs]).astype(np.int64)
+    keys = _history_ids(lattice.histories[arcs]) << 32 | words
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    events = np.full(len(lattice.words), -1)
+    events[arcs] = inverse
+    return lattice.histories[arcs[first]].astype(np.int64), words[first], events
+
+
+def _log_probs(lattice: Lattice, model: LanguageModel) -> ndarray:
+    histories, words, events = word_events(lattice, model.vocabulary.index[SENTENCE_END])
+    padding = max(0, model.order - 1 - histories.shape[1])
+    histories = np.pad(histories, ((0, 0), (padding, 0)), constant_values=NO_WORD)
+    device = next(iter([*model.buffers(), *model.parameters()]), torch.empty(0)).device
+    with torch.no_grad():
+        scores = model(torch.from_numpy(histories).to(device), torch.from_numpy(words).to(device))
+    return np.append(scores.cpu().numpy().astype(np.float64), 0)[events]
+
+
+def _history_ids(histories: ndarray) -> ndarray:
+    """Equal rows get equal numbers, below 2^31."""
+    ids = np.zeros(len(histories), np.int64)
+    for place, column in enumerate(histories.T):
+        ids = ids << 32 | (column + 1)
+        if place > 0:
+            ids = np.unique(ids, return_inverse=True)[1]
+    return ids
+
+
+def _with_longer_histories(lattice: Lattice, start: int) -> Lattice:
+    # After a word arc, the longer history is that arc's own history and word.
+    rows = np.column_stack([lattice.histories, np.maximum(lattice.words, NO_WORD)])
+    opening = np.append(np.full(rows.shape[1] - 1, NO_WORD), start)
+    rows = np.vstack([opening, rows]).astype(np.int32)
+    _, first, ids = np.unique(_history_ids(rows), return_index=True, return_inverse=True)
+    no_graph = np.empty(0, np.int64), np.empty(0, np.int32)
+    lattice, states = _split(lattice, first[ids[1:]], *no_graph)
+    return replace(lattice, histories=rows[states])
+
+
+def _split(
+    lattice: Lattice, after: ndarray, keys: ndarray, successors: ndarray
+) -> tuple[Lattice, ndarray]:
+    """Copy each node for every state that it can be reached in; also returns each arc's state."""
+    first_arc = np.searchsorted(lattice.sources, np.arange(len(lattice.times) + 1))
+    room = 4 * len(lattice.words) + 16
+    while True:
+        nodes, arcs = np.empty((room, 4), np.int32), np.empty((room, 3), np.int32)
+        num_nodes, num_arcs = _compose(
+            first_arc, lattice.targets, lattice.words, after, keys, successors, nodes, arcs
+        )
+        if num_arcs >= 0:
+            break
+        room *= 4
+    nodes, arcs = nodes[:num_nodes], arcs[:num_arcs]
+    times = np.empty(num_nodes, np.int32)
+    times[nodes[:, _NUMBER]] = lattice.times[nodes[:, _NODE]]
+    sources, targets = nodes[arcs[:, 0], _NUMBER], nodes[arcs[:, 1], _NUMBER]
+    split = replace(lattice.take(arcs[:, 2]), times=times, sources=sources, targets=targets)
+    return split, nodes[arcs[:, 0], _STATE].astype(np.int64)
+
+
+_NODE, _STATE, _NEXT, _NUMBER = range(4)
+
+
+@kernel
+def _compose(
+    first_arc: ndarray,
+    targets: ndarray,
+    words: ndarray,
+    after: ndarray,
+    keys: ndarray,
+    successors: ndarray,
+    nodes: ndarray,
+    arcs: ndarray,
+) -> tuple[int, int]:
+    """A word arc leads to state `after[arc]` or, given `keys`, where a word graph's arc leads."""
+    newest = np.full(len(first_arc) - 1, -1, np.int32)
+    newest[0], num_nodes, num_arcs, numbered = 0, 1, 0, 0
+    nodes[0, _NODE], nodes[0, _STATE], nodes[0, _NEXT] = 0, 0, -1
+    for node in range(len(newest)):
+        source = newest[node]
+        while source >= 0:
+            nodes[source, _NUMBER], numbered = numbered, numbered + 1
+            for arc in range(first_arc[node], first_arc[node + 1]):
+                state = np.int64(nodes[source, _STATE]) if words[arc] == FILLER else after[arc]
+                if words[arc] == END:
+                    state = 0
+                elif words[arc] != FILLER and len(keys):
+                    key = np.int64(nodes[source, _STATE]) << 32 | words[arc]
+                    low, high = 0, len(keys) - 1
+                    while low < high:
+                        middle = (low + high) // 2
+                        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+                    if keys[low] != key:
+                        continue
+                    state = successors[low]
+                if num_arcs + 1 >= len(arcs):
+                    return -1, -1
+                target = newest[targets[arc]]
+                while target >= 0 and nodes[target, _STATE] != state:
+                    target = nodes[target, _NEXT]
+                if target < 0:
+                    target, num_nodes = num_nodes, num_nodes + 1
+                    nodes[target, _NODE], nodes[target, _STATE] = targets[arc], state
+                    nodes[target, _NEXT], newest[targets[arc]] = newest[targets[arc]], target
+                arcs[num_arcs, 0], arcs[num_arcs, 1], arcs[num_arcs, 2] = source, target, arc
+                num_arcs += 1
+            source = nodes[source, _NEXT]
+    return num_nodes, num_arcs

@@ -1,0 +1,245 @@
+"""Features in, rescored lattices out."""
+
+import copy
+import threading
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from asradapt.acoustic.base import AcousticModel
+from asradapt.cache import Arrays, cached_arrays, content_key
+from asradapt.errors import AsrAdaptError
+from asradapt.graph.compiler import HclgCompiler
+from asradapt.graph.network import Network
+from asradapt.graph.pronunciations import FILLER, Pronunciations
+from asradapt.graph.search_graph import SearchGraph
+from asradapt.language.base import LanguageModel
+from asradapt.language.lexicon import Lexicon
+from asradapt.language.word_graph import WordGraph
+from asradapt.lattice import rescoring
+from asradapt.lattice.from_trellis import word_lattice
+from asradapt.lattice.lattice import Lattice
+from asradapt.lattice.trellis import Trellis
+from asradapt.search.engine import Beams, Engine
+from asradapt.search.recognition import Recognition
+from asradapt.search.settings import DecodeSettings
+from asradapt.search.speech_model import SpeechModel
+from asradapt.timing import StageTimer
+
+_GRAPH_VERSION = 1
+"""Part of the cache key: raise it whenever the compiler or the pruning gives another graph."""
+_ALIGNMENT_BEAMS = (Beams(30.0, 2000, 50, 2.0), Beams(300.0, 20_000, 2000, 2.0))
+
+
+class Decoder:
+    """Searches a static graph of the pruned n-gram, and rescores with the whole language model.
+
+    Several threads may use one decoder. With a `grammar` over the words of the model's language
+    model, it recognises just that grammar's sentences.
+    """
+
+    def __init__(
+        self,
+        model: SpeechModel,
+        engine: Engine,
+        settings: DecodeSettings | None = None,
+        grammar: WordGraph | None = None,
+    ) -> None:
+        self.model, self.engine, self.grammar = model, engine, grammar
+        self.settings = settings or DecodeSettings()
+        self.acoustic_scale = 1 / (self.settings.language_weight or model.language_weight)
+        self.language_model: LanguageModel = model.language_model
+        self.timer = StageTimer()
+        self._exit_probs = model.hmm.exit_probs.cpu().numpy()
+        self._use_lexicon(model.lexicon)
+        self._base, self._graph, self._lock = self, None, threading.RLock()
+        self._network: Network | None = None
+
+    def _use_lexicon(self, lexicon: Lexicon) -> None:
+        self.lexicon = lexicon
+        table = Pronunciations.of(self.language_model.vocabulary, lexicon, self.model.hmm)
+        self.pronunciations, self._compiler = table, HclgCompiler(self.model.hmm, table)
+        self._penalties = table.log_probs - np.float32(self.settings.word_penalty)
+        self._penalties[: table.num_fillers] = -self.settings.noise_penalty
+        self._penalties[0] = -self.settings.silence_penalty
+
+    def with_language_model(self, model: LanguageModel, lexicon: Lexicon | None = None) -> "Decoder":
+        """A decoder whose graph is this one's, re-weighted by the change in each word's unigram.
+
+        `model`'s vocabulary is ours, perhaps with more words at its end, which `lexicon` pronounces.
+        They are attached to the graph's unigram state, so nothing else is compiled again.
+        """
+        other = copy.copy(self)
+        other.language_model, other._graph, other._lock = model, None, threading.RLock()
+        if lexicon is not None:
+            other._use_lexicon(lexicon)
+        return other
+
+    @property
+    def graph(self) -> SearchGraph:
+        """Built on first use."""
+        with self._lock, self.timer("graph"):
+            if self._graph is None:
+                self._graph = self._build_graph()
+            return self._graph
+
+    def _build_graph(self) -> SearchGraph:
+        if self.grammar is not None:
+            return self._flatten(self._compiler.compile(self.grammar), self._penalties)
+        if self._base is not self:
+            return self._reweighted_graph()
+        key = content_key(self._network_key(), self._exit_probs, self._penalties, self.acoustic_scale)
+        return SearchGraph(
+            **cached_arrays(
+                "graph", key, lambda: asdict(self._flatten(self._ngram_network(), self._penalties))
+            )
+        )
+
+    def _flatten(self, network: Network, scores: np.ndarray) -> SearchGraph:
+        return SearchGraph.from_network(
+            network, self._exit_probs, self.acoustic_scale, scores, look_ahead=True
+        )
+
+    def _network_key(self) -> str:
+        import os
+        table, hmm = self.pronunciations, self.model.hmm
+        return content_key(
+            _GRAPH_VERSION, os.environ.get("SILS"), os.environ.get("SOFT"), os.environ.get("SWEEPS"),
+            self.settings.graph_ngrams,
+            self.settings.graph_order,
+            *self.model.language_model.to_arrays().values(),
+            *(tensor.cpu().numpy() for tensor in (hmm.tying, hmm.sequences, hmm.context_classes)),
+            table.words,
+            table.first_phone,
+            table.phones,
+        )
+
+    def _ngram_network(self) -> Network:
+        def build() -> Arrays:
+            from asradapt.language.ngram_graph import ngram_graph
+            from asradapt.language.pruning import prune, truncate
+
+            model = type(self.model.language_model).from_arrays(self.model.language_model.to_arrays())
+            model = prune(truncate(model, self.settings.graph_order), size=self.settings.graph_ngrams)
+            return self._compiler.compile(ngram_graph(model), extensible=True)._asdict()
+
+        with self._lock:
+            if self._network is None:
+                self._network = Network(**cached_arrays("network", self._network_key(), build))
+            return self._network
+
+    def _reweighted_graph(self) -> SearchGraph:
+        network, known = self._base._ngram_network(), self.model.language_model.levels[0].log_probs
+        words = torch.arange(len(self.language_model.vocabulary), device=known.device)
+        with torch.no_grad():
+            shifts = self.language_model(words.new_empty(len(words), 0), words).clone()
+        shifts[: len(known)] -= known
+        if len(words) > len(known):
+            extra = self._compiler.compile_extra(np.arange(len(known), len(words)))
+            network = network.with_words(extra, self._compiler.num_classes)
+        spoken = self.pronunciations.words
+        by_pronunciation = np.where(spoken == FILLER, 0, shifts.cpu().numpy()[spoken])
+        return self._flatten(network, self._penalties + by_pronunciation)
+
+    def log_likelihoods(self, features: Tensor, model: AcousticModel | None = None) -> Tensor:
+        """(frames, tied states) for one segment's `features` (frames, dim)."""
+        model = self.model.acoustic_model if model is None else model
+        with self.timer("scoring"):
+            scores = model(features[None].to(self.model.device))
+        expected = (1, len(features), self.model.hmm.num_states)
+        if tuple(scores.shape) != expected:
+            raise AsrAdaptError(
+                f"{type(model).__name__} returned shape {tuple(scores.shape)}, "
+                f"not (batch, time, states) = {expected}"
+            )
+        return scores[0]
+
+    @torch.no_grad()
+    def recognise(
+        self,
+        features: Sequence[Tensor],
+        acoustic_model: AcousticModel | None = None,
+        language_model: LanguageModel | None = None,
+    ) -> list[Recognition | None]:
+        """Decode a batch of segments. None is for a segment too short to hold any path.
+
+        `language_model` is for rescoring alone; `with_language_model` also changes the search.
+        """
+        scores = [self.log_likelihoods(segment, acoustic_model) for segment in features]
+        beams = [self.settings.beams(widening) for widening in (1, 4, 16)]
+        lattices = self._search([self.graph] * len(scores), scores, beams)
+        return [None if found is None else self.rescore(found, language_model) for found in lattices]
+
+    def rescore(self, lattice: Lattice, language_model: LanguageModel | None = None) -> Recognition:
+        with self.timer("lattice"):
+            beam = self.settings.lattice_beam
+            if self.grammar is None:
+                model = self.language_model if language_model is None else language_model
+                lattice = rescoring.rescore(lattice, model, self._penalties, beam)
+            else:
+                lattice = rescoring.constrain(lattice, self.grammar, self._penalties, beam)
+            return self._recognition(lattice)
+
+    def _recognition(self, lattice: Lattice) -> Recognition:
+        recognition = Recognition(lattice.compacted(), self.pronunciations)
+        recognition.path  # noqa: B018
+        return recognition
+
+    def word_graph(self, words: Sequence[str]) -> WordGraph:
+        """The graph of one sentence, for `align`."""
+        ids = np.array(self.pronunciations.vocabulary.ids(words), np.int32)
+        missing = (ids < 0) | (self.pronunciations.rows_of(ids)[1] == 0)
+        if missing.any():
+            raise AsrAdaptError(f"{words[int(missing.argmax())]!r} has no pronunciation")
+        return WordGraph.from_sentence(ids.tolist())
+
+    def compile(self, words: WordGraph) -> SearchGraph:
+        with self.timer("graph"):
+            network = self._compiler.compile(words)
+            return SearchGraph.from_network(network, self._exit_probs, self.acoustic_scale, self._penalties)
+
+    @torch.no_grad()
+    def align(
+        self,
+        features: Sequence[Tensor],
+        sentences: Sequence[WordGraph],
+        acoustic_model: AcousticModel | None = None,
+    ) -> list[Recognition | None]:
+        """Force each segment through its deterministic word graph. None where it does not fit."""
+        scores = [self.log_likelihoods(segment, acoustic_model) for segment in features]
+        lattices = self._search([self.compile(words) for words in sentences], scores, _ALIGNMENT_BEAMS)
+        beam = _ALIGNMENT_BEAMS[0].lattice_beam
+        return [
+            found and self._recognition(rescoring.constrain(found, words, self._penalties, beam))
+            for found, words in zip(lattices, sentences, strict=True)
+        ]
+
+    def _search(
+        self, graphs: Sequence[SearchGraph], scores: Sequence[Tensor], attempts: Sequence[Beams]
+    ) -> list[Lattice | None]:
+        """Segments that reach no final state are searched again with the next beams."""
+        lattices: list[Lattice | None] = [None] * len(scores)
+        for beams in attempts:
+            left = [at for at, found in enumerate(lattices) if found is None and len(scores[at])]
+            if not left:
+                break
+            with self.timer("search"):
+                trellises = self.engine.search(
+                    [graphs[at] for at in left], [scores[at] for at in left], self.acoustic_scale, beams
+                )
+            for at, trellis in zip(left, trellises, strict=True):
+                if trellis is not None:
+                    lattices[at] = self._lattice(trellis, graphs[at], scores[at], beams)
+        return lattices
+
+    def _lattice(self, trellis: Trellis, graph: SearchGraph, scores: Tensor, beams: Beams) -> Lattice:
+        with self.timer("lattice"):
+            places = trellis.frames[: trellis.num_emitting].astype(np.int64) * scores.shape[1]
+            places = torch.from_numpy(places + trellis.states(graph)).to(scores.device)
+            used = scores.take(places).cpu().numpy()
+            return word_lattice(
+                trellis, graph, self.pronunciations, used, self.acoustic_scale, beams.lattice_beam
+            )

@@ -1,0 +1,148 @@
+"""The k2 engine, for CPU and CUDA. This is the only module that imports k2."""
+
+import tempfile
+import threading
+import uuid
+import weakref
+from collections.abc import Sequence
+from concurrent.futures.process import BrokenProcessPool
+from functools import lru_cache
+from pathlib import Path
+
+import k2
+import loky
+import numpy as np
+import safetensors.torch
+import torch
+from torch import Tensor
+
+from asradapt.errors import AsrAdaptError
+from asradapt.graph.search_graph import SearchGraph
+from asradapt.lattice.trellis import FINAL_ARC, Trellis
+from asradapt.search.engine import Beams, Engine
+
+_LARGE_GRAPH_ARCS = 100_000
+
+
+class K2Engine(Engine):
+    """k2 holds the GIL, so with `jobs` above one, large CPU searches go to worker processes."""
+
+    name = "k2"
+
+    def __init__(self, jobs: int = 1) -> None:
+        self._jobs = jobs
+        self._lock = threading.Lock()
+        self._fsas: weakref.WeakKeyDictionary[SearchGraph, k2.Fsa] = weakref.WeakKeyDictionary()
+        self._files: weakref.WeakKeyDictionary[SearchGraph, Path] = weakref.WeakKeyDictionary()
+        self._pool: loky.ProcessPoolExecutor | None = None
+
+    def search(
+        self,
+        graphs: Sequence[SearchGraph],
+        log_likelihoods: Sequence[Tensor],
+        acoustic_scale: float,
+        beams: Beams,
+    ) -> list[Trellis | None]:
+        device = log_likelihoods[0].device
+        scores = [segment.detach().float() for segment in log_likelihoods]
+        if any(graph is not graphs[0] for graph in graphs):
+            fsas = _fsa_vector([fsa_arrays(graph) for graph in graphs]).to(device)
+        elif self._jobs > 1 and device.type == "cpu" and len(graphs[0].arcs) > _LARGE_GRAPH_ARCS:
+            return self._search_in_worker(graphs[0], scores, acoustic_scale, beams)
+        else:
+            with self._lock:
+                fsas = self._fsas.get(graphs[0])
+                if fsas is None or fsas.device != device:
+                    fsas = self._fsas[graphs[0]] = _fsa_vector([fsa_arrays(graphs[0])]).to(device)
+        return _intersect(fsas, scores, acoustic_scale, beams)
+
+    def _search_in_worker(
+        self, graph: SearchGraph, scores: list[Tensor], acoustic_scale: float, beams: Beams
+    ) -> list[Trellis | None]:
+        with self._lock:
+            if graph not in self._files:
+                path = Path(tempfile.gettempdir()) / f"asradapt-graph-{uuid.uuid4().hex}"
+                weakref.finalize(graph, path.unlink, missing_ok=True)
+                safetensors.torch.save_file(fsa_arrays(graph), path)
+                self._files[graph] = path
+            if self._pool is None:
+                self._pool = loky.ProcessPoolExecutor(self._jobs, env={"OMP_NUM_THREADS": "1"})
+            pool, arrays = self._pool, [segment.numpy() for segment in scores]
+        try:
+            job = pool.submit(_search_stored, self._files[graph], arrays, acoustic_scale, beams)
+            return job.result()
+        except BrokenProcessPool as error:
+            with self._lock:
+                self._pool = None if self._pool is pool else self._pool
+            raise AsrAdaptError("a k2 worker process died, perhaps for lack of memory") from error
+
+    def close(self) -> None:
+        with self._lock:
+            pool, self._pool = self._pool, None
+        if pool is not None:
+            pool.shutdown(kill_workers=True)
+
+
+def fsa_arrays(graph: SearchGraph) -> dict[str, Tensor]:
+    """`arcs` in k2's layout, with an arc labelled -1 from each final state, and our `arc_ids`."""
+    is_final = graph.final_scores > -np.inf
+    num_states, finals = len(is_final), np.flatnonzero(is_final)
+    places = graph.first_arc[finals + 1]
+    arc_ids = np.insert(np.arange(len(graph.arcs), dtype=np.int32), places, FINAL_ARC)
+    arcs = np.empty((len(arc_ids), 4), np.int32)
+    arcs[:, 0] = np.repeat(np.arange(num_states, dtype=np.int32), np.diff(graph.first_arc) + is_final)
+    arcs[:, 1:] = graph.arcs.take(arc_ids, axis=0)
+    added = places + np.arange(len(finals))
+    arcs[added, 1], arcs[added, 2] = num_states, -1
+    arcs[added, 3] = graph.final_scores[finals].view(np.int32)
+    return {"arcs": torch.from_numpy(arcs), "arc_ids": torch.from_numpy(arc_ids)}
+
+
+def _fsa_vector(graphs: Sequence[dict[str, Tensor]]) -> "k2.Fsa":
+    fsas = []
+    for arrays in graphs:
+        fsas.append(k2.Fsa(arrays["arcs"]))
+        fsas[-1].arc_ids = arrays["arc_ids"]
+    return k2.create_fsa_vec(fsas)
+
+
+@lru_cache(maxsize=3)
+def _stored_fsa(path: Path) -> "k2.Fsa":
+    return _fsa_vector([safetensors.torch.load_file(path)])
+
+
+def _search_stored(
+    path: Path, scores: list[np.ndarray], acoustic_scale: float, beams: Beams
+) -> list[Trellis | None]:
+    tensors = [torch.from_numpy(segment) for segment in scores]
+    return _intersect(_stored_fsa(path), tensors, acoustic_scale, beams)
+
+
+def _intersect(
+    fsas: "k2.Fsa", scores: Sequence[Tensor], acoustic_scale: float, beams: Beams
+) -> list[Trellis | None]:
+    # Without each frame's best score, totals stay small enough for k2's float32 checks.
+    joined = torch.cat(list(scores))
+    joined.sub_(joined.amax(1, keepdim=True)).mul_(acoustic_scale)
+    lengths = torch.tensor([len(segment) for segment in scores])
+    segments = torch.stack([0 * lengths, lengths.cumsum(0) - lengths, lengths], 1).int()
+    found = k2.intersect_dense_pruned(
+        fsas,
+        k2.DenseFsaVec(joined[None], segments),
+        search_beam=beams.beam,
+        output_beam=beams.lattice_beam,
+        min_active_states=beams.min_active,
+        max_active_states=beams.max_active,
+        frame_idx_name="frames",
+    )
+    shape = found.arcs.shape()
+    bounds = shape.row_splits(2)[shape.row_splits(1).long()].tolist()
+    columns = torch.cat([found.arcs.values()[:, :2].T, found.frames[None], found.arc_ids[None]])
+    table = columns.cpu().numpy()
+    pieces = (table[:, first:last] for first, last in zip(bounds, bounds[1:], strict=False))
+    return [
+        Trellis(*(np.ascontiguousarray(column) for column in piece))
+        if piece.size and piece[3, -1] == FINAL_ARC
+        else None
+        for piece in pieces
+    ]

@@ -1,0 +1,67 @@
+"""What the decoder found in one segment."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from asradapt.corpus.transcript import Seconds, Word
+from asradapt.graph.pronunciations import Pronunciations
+from asradapt.lattice.confidence import consensus_path, word_posteriors
+from asradapt.lattice.lattice import Lattice
+
+_CALIBRATION_SLOPE = 1.0
+_CALIBRATION_OFFSET = 0.0
+_SUREST = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class Recognition:
+    """A lattice, and the hypothesis chosen from it."""
+
+    lattice: Lattice
+    pronunciations: Pronunciations
+
+    @cached_property
+    def word_posteriors(self) -> ndarray:
+        """For every arc of the lattice."""
+        import os
+        return word_posteriors(self.lattice, float(os.environ.get("PS", 1)))
+
+    @cached_property
+    def path(self) -> ndarray:
+        """The arcs of the hypothesis, with its fillers."""
+        return consensus_path(self.lattice, self.word_posteriors)
+
+    @property
+    def word_arcs(self) -> ndarray:
+        """The arcs of the hypothesis that are words."""
+        return self.path[self.lattice.words[self.path] >= 0]
+
+    @property
+    def words(self) -> list[str]:
+        spellings = self.pronunciations.vocabulary.words
+        return [spellings[word] for word in self.lattice.words[self.word_arcs]]
+
+    @property
+    def states(self) -> ndarray:
+        """The hypothesis's tied state at each frame."""
+        return self.lattice.alignment(self.path)[1]
+
+    def confidences(self, arcs: ndarray) -> ndarray:
+        """The chance that each arc's word is right.
+
+        A lattice lacks some right words altogether, so posteriors are too sure; this shrinks their
+        log-odds along a line that `benchmarks/confidence.py` fits.
+        """
+        posteriors = self.word_posteriors[arcs].clip(1 - _SUREST, _SUREST)
+        log_odds = np.log(posteriors / (1 - posteriors))
+        return 1 / (1 + np.exp(-_CALIBRATION_SLOPE * log_odds - _CALIBRATION_OFFSET))
+
+    def timed_words(self, offset: Seconds, frame_shift: Seconds) -> tuple[Word, ...]:
+        arcs = self.word_arcs
+        starts = offset + frame_shift * self.lattice.starts[arcs]
+        ends = offset + frame_shift * self.lattice.ends[arcs]
+        columns = (np.round(values, 3).tolist() for values in (starts, ends, self.confidences(arcs)))
+        return tuple(Word(*row) for row in zip(self.words, *columns, strict=True))

@@ -1,0 +1,40 @@
+"""How to decode."""
+
+from dataclasses import dataclass
+
+from asradapt.errors import AsrAdaptError
+from asradapt.search.engine import Beams
+
+
+@dataclass(frozen=True)
+class DecodeSettings:
+    """Beams and penalties are in natural logs of language-model probability.
+
+    Attributes:
+        beam, max_active: how far behind the best a state may be, and about how many are kept.
+        lattice_beam: how far behind the best a lattice's paths may be.
+        language_weight: acoustic scores are divided by it. None takes the model's.
+        word_penalty, silence_penalty, noise_penalty: the cost of each.
+        graph_ngrams, graph_order: the graph holds this many n-grams above unigrams, up to this
+            length. Lattices are rescored with the whole model.
+    """
+
+    beam: float = 11.0
+    max_active: int = 4000
+    lattice_beam: float = 6.0
+    language_weight: float | None = None
+    word_penalty: float = 0.0
+    silence_penalty: float = 1.0
+    noise_penalty: float = 5.0
+    graph_ngrams: int = 200_000
+    graph_order: int = 2
+
+    def __post_init__(self) -> None:
+        for name in ("beam", "max_active", "lattice_beam", "language_weight", "graph_order"):
+            value = getattr(self, name)
+            if value is not None and not value > 0:
+                raise AsrAdaptError(f"decode.{name} must be above zero, not {value}")
+
+    def beams(self, widening: int = 1) -> Beams:
+        most = self.max_active * widening
+        return Beams(self.beam * widening, most, min(100 * widening**2, most // 2), self.lattice_beam)

@@ -1,0 +1,102 @@
+"""Everything that a recogniser knows."""
+
+import copy
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from asradapt.acoustic.base import AcousticModel
+from asradapt.acoustic.gmm import GaussianMixtures
+from asradapt.acoustic.hmm import NO_STATE, Hmm, WordPosition
+from asradapt.errors import AsrAdaptError
+from asradapt.features.base import FrontEnd
+from asradapt.language.base import SENTENCE_END, SENTENCE_START
+from asradapt.language.lexicon import Lexicon
+from asradapt.language.ngram import WORD_MASK, BackoffNgram
+
+
+class SpeechModel(torch.nn.Module):
+    """A front end, an acoustic model with its HMMs, a lexicon and an n-gram. `.to()` moves all.
+
+    Attributes:
+        name: what messages call it.
+        language_weight: the language model's weight against the acoustic model that suits it.
+    """
+
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        acoustic_model: AcousticModel,
+        hmm: Hmm,
+        lexicon: Lexicon,
+        language_model: BackoffNgram,
+        name: str = "unnamed",
+        language_weight: float = 9.5,
+    ) -> None:
+        super().__init__()
+        self.front_end = front_end
+        self.acoustic_model = acoustic_model
+        self.hmm = hmm
+        self.lexicon = lexicon
+        self.language_model = language_model
+        self.name = name
+        self.language_weight = language_weight
+
+    @property
+    def device(self) -> torch.device:
+        return self.hmm.exit_probs.device
+
+    def check(self) -> None:
+        """Refuse tables that point outside each other: compiled code follows them unchecked."""
+        hmm, lexicon, ngram = self.hmm, self.lexicon, self.language_model
+        classes, spoken = hmm.tying.shape[-1], len(lexicon.log_probs)
+        mixtures = self.acoustic_model
+        conditions = {
+            "tying": hmm.tying.shape == (len(WordPosition), len(hmm.phones), classes, classes)
+            and _within(hmm.tying, 0, len(hmm.sequences)),
+            "contexts": hmm.context_classes.shape == (len(hmm.phones),)
+            and _within(hmm.context_classes, 0, classes),
+            "states": hmm.exit_probs.dim() == hmm.sequences.dim() == 2
+            and hmm.exit_probs.numel() > 0
+            and _within(hmm.sequences, NO_STATE, hmm.num_states)
+            and _within(hmm.sequences[:, 0], 0, hmm.num_states),
+            "fillers": bool(hmm.fillers) and set(hmm.fillers) <= set(hmm.phones),
+            "pronunciations": _are_offsets(lexicon.first_pronunciation, len(lexicon.vocabulary), spoken)
+            and _are_offsets(lexicon.first_phone, spoken, len(lexicon.phone_ids))
+            and _within(lexicon.phone_ids, 0, len(lexicon.phones)),
+            "n-grams": len(ngram.levels[0]) == len(ngram.vocabulary)
+            and SENTENCE_START in ngram.vocabulary
+            and SENTENCE_END in ngram.vocabulary
+            and all(_within(level.keys & WORD_MASK, 0, len(ngram.vocabulary)) for level in ngram.levels),
+            "mixtures": not isinstance(mixtures, GaussianMixtures)
+            or (
+                mixtures.codebooks.shape == (hmm.num_states,)
+                and _within(mixtures.codebooks, 0, len(mixtures.means))
+            ),
+            "numbers": all(tensor.isfinite().all() for tensor in self.buffers()),
+        }
+        for part, holds in conditions.items():
+            if not holds:
+                raise AsrAdaptError(f"model {self.name!r} is inconsistent in its {part}")
+
+    def replace(self, **parts: Any) -> "SpeechModel":
+        """A model that has these parts and shares all others with this one."""
+        other = copy.copy(self)
+        other._modules = copy.copy(self._modules)
+        for name, part in parts.items():
+            getattr(self, name)
+            setattr(other, name, part)
+        return other
+
+
+def _within(indices: Tensor, low: int, end: int) -> bool:
+    return bool(((indices >= low) & (indices < end)).all())
+
+
+def _are_offsets(offsets: Tensor, count: int, total: int) -> bool:
+    return (
+        offsets.shape == (count + 1,)
+        and offsets[[0, -1]].tolist() == [0, total]
+        and bool((offsets.diff() > 0).all())
+    )
