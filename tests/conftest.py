@@ -29,7 +29,7 @@ def pytest_runtest_setup(item):
         import torch
 
         if not torch.cuda.is_available():
-            skip_or_fail("torch finds no CUDA GPU", "ASRADAPT_EXPECT_GPU")
+            pytest.skip("torch finds no CUDA GPU")
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,252 @@
+"""What `make install` runs: puts asradapt and a matching torch and k2 into a virtual environment.
+
+It needs only the standard library. An environment that exists is installed into, never replaced.
+"""
+
+from __future__ import annotations
+
+import argparse
+import hashlib
+import json
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+_ROOT = Path(__file__).resolve().parents[1]
+_PYPI_K2 = "1.23.4"
+_PYPI_K2_SHA256 = "1404589732fdb7f6f5bf62297a20dd73318b7b4f2e10dd52dc3d5b6669688a4c"
+_PYPI_K2_PYTHON = (3, 10)
+_OLDEST_PYTHON = (3, 10)
+
+
+class InstallError(Exception):
+    """A step failed. The message says which, and why."""
+
+
+def install(venv: Path, k2: str) -> str:
+    """Install unless nothing changed, and say by which route. `k2` is a wheel, "none" or empty."""
+    wheel = Path(k2).expanduser().resolve() if k2 not in ("", "none") else None
+    if wheel and not wheel.is_file():
+        raise InstallError(f"K2={k2}: no such file")
+    if venv.exists() and any(venv.iterdir()) and not _python_version(_python_in(venv)):
+        raise InstallError(f"{venv} holds no working Python; remove it or choose another VENV")
+    stamp = venv / "asradapt-install.json"
+    wanted = {"root": str(_ROOT), "project": _sha256(_ROOT / "pyproject.toml")}
+    if wheel:
+        wanted["wheel"] = _sha256(wheel)
+    try:
+        done = json.loads(stamp.read_text())
+    except (OSError, ValueError):
+        done = {}
+    if wanted.items() <= done.items():
+        return f"{done['route']} (up to date)"
+    route = _take_first_route(venv, wheel, use_k2=k2 != "none")
+    stamp.write_text(json.dumps({**wanted, "route": route}))
+    return route
+
+
+def _take_first_route(venv: Path, wheel: Path | None, use_k2: bool) -> str:
+    if wheel:
+        return _install_given_k2(venv, wheel)
+    python = _python_in(venv)
+    is_new = not python.exists()
+    if use_k2 and not is_new and not _import_problem(python, "k2"):
+        query = "from importlib.metadata import version; print(version('torch'))"
+        _install_project(python, torch_requirements(_output(python, "-c", query)))
+        return "the k2 that was already installed"
+    if use_k2:
+        try:
+            return _install_pypi_k2(venv)
+        except InstallError as error:
+            print(f"Going on without k2: {error}", flush=True)
+        if is_new:  # made a moment ago, for the wrong Python
+            shutil.rmtree(venv, ignore_errors=True)
+    _install_project(_make_venv(venv, None), [])
+    return "current Python and torch, with the built-in search"
+
+
+def _install_given_k2(venv: Path, wheel: Path) -> str:
+    python_version, torch_version = wheel_needs(wheel)
+    _install_k2(_make_venv(venv, python_version), wheel, torch_version)
+    return f"k2 from {wheel.name}, with torch {torch_version}"
+
+
+def _install_pypi_k2(venv: Path) -> str:
+    if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
+        raise InstallError("PyPI's k2 is for Linux on x86-64")
+    python = _make_venv(venv, _PYPI_K2_PYTHON)
+    with tempfile.TemporaryDirectory() as scratch:
+        wheel = _download_k2(python, Path(scratch))
+        check_sha256(wheel, _PYPI_K2_SHA256)
+        _install_k2(python, wheel, wheel_needs(wheel)[1])
+    return f"Python 3.10 with PyPI's k2 {_PYPI_K2}, checksum verified"
+
+
+def _download_k2(python: Path, folder: Path) -> Path:
+    # The wheel is tagged "py3.10", which an old pip reads as the two tags "py3" and "10", and a
+    # new one refuses. Asking that old pip for implementation "1", version "0" selects it.
+    _pip(python, "install", "--quiet", "--target", folder / "old", "pip==23.0.1")
+    _run(
+        *(python, folder / "old" / "pip", "download", f"k2=={_PYPI_K2}", "--dest", folder),
+        *("--no-deps", "--only-binary", ":all:", "--ignore-requires-python"),
+        *("--implementation", "1", "--python-version", "0"),
+    )
+    return next(folder.glob("k2-*.whl"))
+
+
+def _install_k2(python: Path, wheel: Path, torch_version: str) -> None:
+    _install_project(python, [*torch_requirements(torch_version), "graphviz"])
+    with tempfile.TemporaryDirectory() as scratch:
+        well_named = Path(scratch) / re.sub(r"-py3\.\d+-", "-py3-", wheel.name)
+        well_named.symlink_to(wheel)
+        _pip(python, "install", "--no-deps", "--force-reinstall", well_named)
+    if problem := _import_problem(python, "k2"):
+        _pip(python, "uninstall", "--yes", "k2")
+        raise InstallError(f"{wheel.name} does not import: {problem}")
+
+
+def _install_project(python: Path, requirements: list[str]) -> None:
+    _pip(python, "install", "--editable", ".[dev]", *requirements)
+    if problem := _import_problem(python, "torch, torchaudio"):
+        raise InstallError(f"torch and torchaudio do not import together: {problem}")
+
+
+def wheel_needs(wheel: Path) -> tuple[tuple[int, int], str]:
+    """The Python and the torch version that a k2 wheel was built for."""
+    try:
+        with zipfile.ZipFile(wheel) as archive:
+            names = [name for name in archive.namelist() if name.endswith(".dist-info/METADATA")]
+            metadata = "".join(archive.read(name).decode() for name in names)
+    except zipfile.BadZipFile as error:
+        raise InstallError(f"{wheel}: not a wheel") from error
+    python = re.search(r"-(?:cp3|py3\.)(\d+)-", wheel.name)
+    torch = re.search(r"^Requires-Dist: torch\W*==\s*(\d+(?:\.\d+)+)", metadata, re.MULTILINE)
+    torch = torch or re.search(r"torch(\d+(?:\.\d+)+)", wheel.name)
+    if not python or not torch:
+        raise InstallError(
+            f"{wheel}: does not say which Python and torch it is for; keep a k2 wheel's own name"
+        )
+    return (3, int(python[1])), torch[1]
+
+
+def torch_requirements(torch_version: str) -> list[str]:
+    """That torch, with a torchaudio and a numpy that import beside it."""
+    major, minor = map(int, torch_version.split(".")[:2])
+    # Since 2.11 torchaudio pins no torch, so pip alone would pair it with one that is too old.
+    if (major, minor) >= (2, 11):
+        torchaudio = "torchaudio>=2.11"
+    else:
+        torchaudio = f"torchaudio=={0 if major == 1 else major}.{minor}.*"
+    return [
+        f"torch=={torch_version}",
+        torchaudio,
+        *(["numpy<2"] if (major, minor) < (2, 3) else []),
+    ]
+
+
+def check_sha256(path: Path, expected: str) -> None:
+    if (found := _sha256(path)) != expected:
+        raise InstallError(f"{path.name} has the checksum {found}, not {expected}")
+
+
+def _make_venv(venv: Path, version: tuple[int, int] | None) -> Path:
+    """The environment's Python, of exactly `version` if one is given."""
+    python = _python_in(venv)
+    if not python.exists():
+        _run(find_python(version), "-m", "venv", venv)
+    elif not _fits(python, version):
+        raise InstallError(f"{venv} does not have {_describe(version)}; choose another VENV")
+    if _import_problem(python, "pip"):
+        _run(python, "-m", "ensurepip")
+    return python
+
+
+def find_python(version: tuple[int, int] | None) -> Path:
+    """An interpreter of exactly `version`, or of any that asradapt supports."""
+    for candidate in _interpreters("python{}.{}".format(*version) if version else "python3"):
+        if _fits(candidate, version):
+            return candidate
+    raise InstallError(f"found no {_describe(version)} on the PATH, in pyenv or in uv")
+
+
+def _interpreters(name: str) -> Iterator[Path]:
+    yield Path(sys.executable)
+    yield from (Path(folder) / name for folder in os.get_exec_path())
+    pyenv = Path(os.environ.get("PYENV_ROOT") or Path.home() / ".pyenv")
+    yield from sorted(pyenv.glob(f"versions/*/bin/{name}"), reverse=True)
+    if found := _output("uv", "python", "find", "--no-project", name):
+        yield Path(found)
+
+
+def _fits(python: Path, version: tuple[int, int] | None) -> bool:
+    found = _python_version(python)
+    return found == version if version else found >= _OLDEST_PYTHON
+
+
+def _describe(version: tuple[int, int] | None) -> str:
+    return "Python {}.{}".format(*version or _OLDEST_PYTHON) + ("" if version else " or newer")
+
+
+def _python_in(venv: Path) -> Path:
+    return venv / "bin" / "python"
+
+
+def _python_version(python: Path) -> tuple[int, ...]:
+    """Empty if it does not run, like a pyenv shim for a version that is not selected."""
+    printed = _output(python, "-c", "import sys; print(*sys.version_info[:2])")
+    return tuple(map(int, printed.split()))
+
+
+def _import_problem(python: Path, modules: str) -> str | None:
+    done = subprocess.run([python, "-c", f"import {modules}"], capture_output=True, text=True)
+    if done.returncode == 0:
+        return None
+    return done.stderr.strip().rpartition("\n")[2][:200] or f"exit status {done.returncode}"
+
+
+def _sha256(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as stream:
+        while block := stream.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def _output(*command: str | Path) -> str:
+    """What a command prints; empty if it is missing or fails."""
+    try:
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return ""
+
+
+def _pip(python: Path, *arguments: str | Path) -> None:
+    _run(python, "-m", "pip", "--disable-pip-version-check", *arguments)
+
+
+def _run(*command: str | Path) -> None:
+    if subprocess.run(command, cwd=_ROOT).returncode:
+        raise InstallError(f"this command failed: {' '.join(map(str, command))}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--venv", type=Path, default=_ROOT / ".venv")
+    parser.add_argument("--k2", default="", help='a k2 wheel, or "none" for the built-in search')
+    arguments = parser.parse_args()
+    try:
+        route = install(arguments.venv.absolute(), arguments.k2)
+    except (InstallError, OSError) as error:
+        sys.exit(f"install: {error}")
+    print(f"Installed in {arguments.venv}: {route}")
+
+
+if __name__ == "__main__":
+    main()
