@@ -24,7 +24,7 @@ from benchmarks.talks import Talk, add_data_options, chosen_talks, lay_out
 
 _QUICK_SECONDS = 180
 _QUICK_TALKS = 3
-_PEER_BEAM_SCALES = (0.8, 0.65, 0.5)
+_PEER_BEAM_SCALES = (0.9, 0.8, 0.7)
 _PRESETS = ("decode=fast", "decode=accurate")
 
 
