@@ -25,7 +25,7 @@ def file_stem(name: str) -> str:
 
 def folded(name: str) -> str:
     """What stays of a name where case, Unicode form and the kind of space make no difference."""
-    return re.sub(r"\s", "_", unicodedata.normalize("NFC", file_stem(name)).casefold())
+    return re.sub(r"\s", "_", unicodedata.normalize("NFKC", file_stem(name.strip())).casefold())
 
 
 class NameMatcher:

@@ -1,5 +1,6 @@
 """The known words of a recording."""
 
+import html
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -68,7 +69,7 @@ def is_ignored(text: str) -> bool:
 
 
 def without_annotations(text: str) -> str:
-    return _ANNOTATION.sub(" ", text)
+    return _ANNOTATION.sub(" ", html.unescape(text))
 
 
 def spoken_words(text: str) -> tuple[str, ...]:

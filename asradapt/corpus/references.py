@@ -15,7 +15,7 @@ from asradapt.corpus.manifests import (
     read_kaldi_table,
     read_lhotse_manifests,
 )
-from asradapt.corpus.names import RUN_SUMMARY, NameMatcher
+from asradapt.corpus.names import RUN_SUMMARY, NameMatcher, folded
 from asradapt.corpus.normalisation import sentences
 from asradapt.corpus.passages import (
     Passage,
@@ -66,13 +66,17 @@ def read_references(path: Path, names: Sequence[str] | None) -> dict[str, Refere
     """
     matcher = NameMatcher(names or ())
     found: dict[str, tuple[Path, Reference]] = {}
-    seen = []
+    seen: list[str] = []
+    spellings: dict[str, str] = {}
     for file, contents in _read_files(path, matcher, names is None):
         if None in contents:
             alone = names[0] if file == path and names and len(names) == 1 else None
             contents = {alone or _identifier_of(file, matcher): contents[None]}
         named = {str(identifier): reference for identifier, reference in contents.items()}
         seen += named
+        if names is None and file != path:
+            # A CTM writes "my talk" as "my_talk", which is no second recording.
+            named = {spellings.setdefault(folded(key), key): named[key] for key in named}
         for name, reference in (named if names is None else _matched(named, matcher)).items():
             used, kept = found.setdefault(name, (file, reference))
             if kept is not reference and kept.words != reference.words:
@@ -81,6 +85,8 @@ def read_references(path: Path, names: Sequence[str] | None) -> dict[str, Refere
         if not seen and names is None:
             raise AsrAdaptError(f"{path}: holds no transcripts")
         raise NoMatchError(path, seen, names or ())
+    if not any(reference.words for _, reference in found.values()):
+        logger.warning("%s has no words", path)
     return {name: found[name][1] for name in names or found if name in found}
 
 
@@ -105,7 +111,8 @@ def _some(names: Sequence[str]) -> str:
 
 def _matched(named: dict[str, Reference], matcher: NameMatcher) -> dict[str, Reference]:
     """References by recording. Numbered utterances of a recording are joined in order."""
-    whole, parts = {}, defaultdict(list)
+    whole = {}
+    parts: dict[str, list[Passage]] = defaultdict(list)
     for identifier in sorted(named, key=_natural_order):
         if recordings := matcher.recordings(identifier):
             for name in recordings:
@@ -151,20 +158,27 @@ def _read_files(
             continue
         if manifests := [file for file in files if _has_supervisions(file)]:
             yield folder, _from_entries(read_lhotse_manifests(manifests))
-        ranked = []
-        for file in filter(Path.is_file, files):
-            stem, suffix = _stem_and_suffix(file)
-            if file.name == "text" or suffix in (".stm", ".ctm") or stem.endswith(".trans"):
-                ranked.append((_SUFFIXES.index(suffix or ".txt"), file))
-            elif suffix in _SUFFIXES and (
-                read_all or matcher.recordings(_identifier_of(file, matcher))
-            ):
-                if suffix != ".json" or '"utterances"' in read_text(file):
-                    ranked.append((_SUFFIXES.index(suffix), file))
-        for _, file in sorted(ranked):
+        wanted = [file for file in files if file.is_file() and _is_wanted(file, matcher, read_all)]
+        for file in sorted(wanted, key=lambda f: _SUFFIXES.index(_stem_and_suffix(f)[1] or ".txt")):
             yield file, _read_file(file, matcher)
         if folder == path and folder / RUN_SUMMARY in files:
             return
+
+
+def _is_wanted(file: Path, matcher: NameMatcher, read_all: bool) -> bool:
+    """Whether a file of a folder names recordings inside it, or is named after one."""
+    stem, suffix = _stem_and_suffix(file)
+    if file.name in ("text", f"{stem.removesuffix('.trans')}.trans.txt"):
+        return True
+    if suffix in (".stm", ".ctm"):
+        return True
+    if suffix in _SUFFIXES and (read_all or matcher.recordings(_identifier_of(file, matcher))):
+        return suffix != ".json" or _is_our_json(file)
+    return False
+
+
+def _is_our_json(file: Path) -> bool:
+    return '"utterances"' in read_text(file)
 
 
 def _has_supervisions(file: Path) -> bool:
@@ -198,7 +212,7 @@ def _read_file(file: Path, matcher: NameMatcher) -> _Contents:
 
 def _format_of(file: Path, matcher: NameMatcher) -> str:
     stem, suffix = _stem_and_suffix(file)
-    if is_lhotse_manifest(file) and (suffix != ".json" or '"utterances"' not in read_text(file)):
+    if is_lhotse_manifest(file) and (suffix != ".json" or not _is_our_json(file)):
         return "lhotse"
     if suffix in (".stm", ".ctm", ".srt", ".vtt", ".json"):
         return suffix[1:]

@@ -66,13 +66,14 @@ class PauseSegmenter:
         frame = hop / recording.sampling_rate
         spans = []
         for first, last in _runs(~gaps):
-            for start, end in pairwise(first + cut for cut in self._cuts(depth[first:last])):
+            cuts = self._cuts(depth[first:last], background[first:last])
+            for start, end in pairwise(first + cut for cut in cuts):
                 if kept := _trimmed(start, end, background, silent):
                     times = (min(round(edge * frame, 4), recording.duration) for edge in kept)
                     spans.append(Span(next(times), next(times)))
         return spans
 
-    def _cuts(self, depth: np.ndarray) -> list[int]:
+    def _cuts(self, depth: np.ndarray, background: np.ndarray) -> list[int]:
         """The frames, from 0 to the end, that best trade long pauses against even lengths."""
         longest = int(self.max_duration * _FRAMES_PER_SECOND)
         target = min(self.target_duration * _FRAMES_PER_SECOND, 0.7 * longest)
@@ -84,7 +85,10 @@ class PauseSegmenter:
         }
         for first, last in _runs(depth > 0, 3):
             seconds = min((last - first) / _FRAMES_PER_SECOND, 1.0)
-            rewards[(first + last) // 2] = 3 * (seconds - 0.6)
+            # Quiet speech beside loud speech can pass for a pause, so cut in its surest part.
+            surest = _runs(background[first:last]) or [[0, last - first]]
+            start, end = max(surest, key=lambda run: run[1] - run[0])
+            rewards[first + (start + end) // 2] = 3 * (seconds - 0.6)
         rewards[0] = rewards[len(depth)] = 0.0
         places = np.array(sorted(rewards))
         earliest = np.searchsorted(places, places - longest)

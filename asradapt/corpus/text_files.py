@@ -29,6 +29,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _LATIN_CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
+_OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gb18030"]
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _CONTROL = re.compile("[\x00-\x06\x0e-\x19\x1c-\x1f]")
 _KANA = re.compile("[\u3041-\u30ff]")
 _TYPOGRAPHY = "\u2018\u2019\u201c\u201d\u2013\u2014\u2026\u00a0«»¿¡£€°§©®•·"
@@ -75,7 +77,7 @@ def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
 @contextmanager
 def _opened(path: Path) -> Iterator[IO[bytes]]:
     try:
-        with open(path, "rb") as stream:
+        with Path(path).open("rb") as stream:
             if stream.peek(2)[:2] == b"\x1f\x8b":
                 with gzip.GzipFile(fileobj=stream) as unpacked:
                     yield cast(IO[bytes], unpacked)
@@ -90,6 +92,8 @@ def _tidy(text: str) -> str:
     # Joining files leaves byte-order marks in the middle, and DOS tools end a file with Ctrl-Z.
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+    if "\x1b" in text:
+        text = _TERMINAL_COLOUR.sub("", text)
     return text.rstrip("\x1a")
 
 
@@ -131,10 +135,11 @@ def _wide_encoding(head: bytes, path: Path) -> str:
             text = codecs.getincrementaldecoder(encoding)().decode(head)
         except UnicodeDecodeError:
             continue
-        if not _CONTROL.search(text):
+        # Narrow text with a stray NUL also decodes, but then has line ends of a single byte.
+        if not _CONTROL.search(text) and ("\n" in text or b"\n" not in head):
             counts[encoding] = width * len(text.encode("ascii", "ignore"))
     if not counts:
-        raise AsrAdaptError(f"{path}: is not a text file")
+        raise AsrAdaptError(f"{path}: is not a text file: it has NUL bytes")
     return max(counts, key=counts.__getitem__)
 
 
@@ -182,6 +187,9 @@ def _oddity(word: str) -> int:
 def _other_encoding(data: bytes, path: Path) -> str:
     from charset_normalizer import from_bytes
 
-    if (best := from_bytes(data).best()) is None:
+    # The ASCII parts, such as times and keys, would only mislead the guess at a language.
+    words = b" ".join(word for word in data[:_SAMPLE_BYTES].split() if not word.isascii())
+    best = from_bytes(words, cp_isolation=_OTHER_CODE_PAGES).best()
+    if best is None or best.coherence < 0.2 or len(set(words)) < 20:
         raise AsrAdaptError(f"{path}: its encoding is unclear; save it as UTF-8")
     return best.encoding

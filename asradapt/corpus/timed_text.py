@@ -78,7 +78,8 @@ def _cues(path: Path) -> Iterator[tuple[tuple[Seconds, Seconds], list[str]]]:
     lines = [(line_number, line.strip()) for line_number, line in numbered_lines(path)]
     filled = [line for _, line in lines if line]
     is_vtt = bool(filled) and filled[0].startswith("WEBVTT")
-    times, text, is_note = None, [], False
+    times, is_note = None, False
+    text: list[str] = []
     for index, (line_number, line) in enumerate(lines):
         starts_block = index == 0 or not lines[index - 1][1]
         if match := CUE_TIMES.match(line):

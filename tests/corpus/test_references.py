@@ -1,0 +1,121 @@
+import json
+import random
+from contextlib import suppress
+
+import pytest
+
+from asradapt.corpus.recordings import find_sources
+from asradapt.corpus.references import read_references, read_spans
+from asradapt.corpus.segmentation import Span
+from asradapt.errors import AsrAdaptError
+
+WORDS = ["the", "café's", "open", "two", "days", "a", "week"]
+TIMED = [
+    {"text": word, "start": at, "end": at + 1, "confidence": 1} for at, word in enumerate(WORDS)
+]
+SAMPLES = {
+    "talk.stm": ";; comment\ntalk 1 bob 2.5 7 <o,f0,male> 2 days { a / per } week\n"
+    "talk 1 ann 0 3 The café’s [noise] open\ntalk 1 gap 7 9 IGNORE_TIME_SEGMENT_IN_SCORING\n",
+    "talk.ctm": "".join(f"talk A {at} 0.5 {word} 0.9\n" for at, word in enumerate(WORDS)),
+    "talk.txt": "“The café’s open.”\nTwo days a week!\n",
+    "text": "talk-10 2 DAYS A WEEK\ntalk-9 THE CAFÉ'S OPEN\n",
+    "talk.srt": "1\n00:00:00,000 --> 00:00:03,000\n{\\an8}ANN: <i>The café’s</i> open\n\n"
+    "2\n00:00:03,000 --> 00:00:07,000\n(laughs)\n2\ndays a week ♪\n",
+    "talk.vtt": "WEBVTT\n\nNOTE not\nspoken\n\nintro\n00:00.000 --> 00:03.000 align:start\n"
+    "<v Ann>The café&#39;s open\n\nrest\n00:03.000 --> 00:07.000\nThe café's open\n"
+    "2<00:04.000><c> days</c> a week\n",
+    "talk.json": json.dumps(
+        {
+            "format_version": 1,
+            "recording": "talk",
+            "duration": 9,
+            "utterances": [{"start": 0, "end": 7, "speaker": "ann", "words": TIMED}],
+        },
+        ensure_ascii=False,
+    ),
+    "supervisions.jsonl": json.dumps(
+        {"id": "u", "recording_id": "talk", "start": 0, "duration": 7, "text": " ".join(WORDS)},
+        ensure_ascii=False,
+    ),
+}
+MANIFESTS = {
+    "wav.scp": "talk talk.wav\nother cat talk.wav |\n",
+    "segments": "u1 talk 0 1.5\nu2 other 1 2\n",
+    "cuts.jsonl": '{"id": "c", "start": 0, "duration": 1, "channel": 0, "supervisions": [], '
+    '"recording": {"id": "talk", "sources": [{"type": "file", "channels": [0], "source": "a"}]}}',
+}
+
+
+def write(path, text, encoding="utf-8"):
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(text.encode(encoding))
+    return path
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_every_format_gives_the_same_words_alone_or_in_a_folder(tmp_path, name, encoding):
+    path = write(tmp_path / name, SAMPLES[name].replace("\n", "\r\n"), encoding)
+    for given in path, tmp_path:
+        references = read_references(given, ["talk", "unrelated"])
+        assert {key: value.words for key, value in references.items()} == {"talk": WORDS}
+
+
+@pytest.mark.parametrize("name", ["talk.stm", "talk.ctm", "talk.srt", "talk.vtt", "text"])
+def test_formats_are_known_without_their_extension(tmp_path, name):
+    assert (
+        read_references(write(tmp_path / "a.txt", SAMPLES[name]), ["talk"])["talk"].words == WORDS
+    )
+
+
+@pytest.mark.parametrize("text", ["MP3 files are small.", "Talk about it.", "1st\nand last"])
+def test_a_plain_file_goes_whole_with_a_single_recording(tmp_path, text):
+    words = read_references(write(tmp_path / "script.txt", text), ["talk"])["talk"].words
+    assert words[0] in ("mp", "talk", "first")
+
+
+def test_spans_are_ordered_and_apart(tmp_path):
+    path = write(tmp_path / "a.stm", SAMPLES["talk.stm"])
+    assert read_spans(path, ["Talk"]) == {"Talk": [Span(0, 3, "ann"), Span(3, 7, "bob")]}
+    assert read_references(path, ["talk"])["talk"].ignored == (Span(7, 9, "gap"),)
+
+
+def test_earlier_outputs_in_a_folder_are_not_references(tmp_path):
+    write(tmp_path / "out" / "summary.json", "{}")
+    write(tmp_path / "out" / "talk.txt", "recognised")
+    with pytest.raises(AsrAdaptError, match="matches no recording"):
+        read_references(tmp_path, ["talk"])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.stm", "other 1 ann 0 1 word", "matches no recording: it has 'other'"),
+        ("a.stm", "\ntalk 1 ann 2 1 word", "a.stm:2: 2 to 1 s"),
+        ("a.ctm", "talk 1 nan 1 word", "a.ctm:1: expected a number"),
+        ("a.srt", "1\n00:00:01,000 --> soon\nword", "a.srt:2: expected"),
+        ("a.json", '{"format_version": 2}', "format version 2"),
+    ],
+)
+def test_errors_name_their_place_and_cause(tmp_path, name, text, cause):
+    with pytest.raises(AsrAdaptError, match=cause):
+        read_references(write(tmp_path / name, text), ["talk"])
+
+
+@pytest.mark.parametrize("name", [*SAMPLES, *MANIFESTS])
+def test_damaged_files_raise_only_our_error(tmp_path, name):
+    generator = random.Random(0)
+    pieces = [b"", b"\n", b" ", b"\0", b"\xff", b"-1", b"1e999", b"null", b"[]", b'"', b"9" * 400]
+    write(tmp_path / "wav.scp", MANIFESTS["wav.scp"])
+    path, outcomes = tmp_path / name, set()
+    for _ in range(150):
+        data = bytearray((SAMPLES | MANIFESTS)[name].encode())
+        for _ in range(generator.randint(1, 3)):
+            at = generator.randrange(len(data))
+            data[at : at + generator.randint(0, 5)] = generator.choice(pieces)
+        path.write_bytes(data)
+        outcome = repr(find_sources([tmp_path if name == "segments" else path]))
+        with suppress(AsrAdaptError):
+            outcome += repr(read_references(path, ["talk"]))
+        outcomes.add(outcome)
+    assert len(outcomes) > 1

@@ -1,0 +1,57 @@
+import gzip
+
+import pytest
+
+from asradapt.corpus import text_files
+from asradapt.corpus.text_files import numbered_lines, read_text
+from asradapt.errors import AsrAdaptError
+
+WESTERN = "The café’s “naïve” menu\nZoë didn’t go\n"
+JAPANESE = "これは音声認識の講義です。\nよろしくお願いします。\n"
+RUSSIAN = "Это лекция о распознавании речи.\nСегодня мы поговорим о том, как это работает.\n"
+UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [(text, encoding) for text in (WESTERN, JAPANESE) for encoding in UNICODE]
+    + [(WESTERN, "cp1252"), (WESTERN, "mac_roman"), (RUSSIAN, "cp1251")]
+    + [(JAPANESE, encoding) for encoding in ("cp932", "euc_jp", "iso2022_jp")],
+)
+def test_every_encoding_gives_the_same_text(tmp_path, text, encoding, line_end):
+    path = tmp_path / "a.txt"
+    path.write_bytes(text.replace("\n", line_end).encode(encoding))
+    assert read_text(path) == text
+
+
+def test_a_guessed_code_page_is_announced(tmp_path, caplog):
+    (tmp_path / "a.txt").write_bytes(WESTERN.encode("cp1252"))
+    read_text(tmp_path / "a.txt")
+    assert "cp1252" in caplog.text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_large_gzipped_files_stream_the_same_lines(tmp_path, monkeypatch, encoding):
+    monkeypatch.setattr(text_files, "_SAMPLE_BYTES", 100)
+    path = tmp_path / "a.gz"
+    path.write_bytes(gzip.compress(("cafe\u0301\r\n" * 100).encode(encoding)))
+    assert list(numbered_lines(path)) == [(number, "café") for number in range(1, 101)]
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (WESTERN.encode() + b"caf\xe9\n", "a.txt:3: is not valid utf-8"),
+        ("稼漓氮戴".encode("gbk"), "encoding is unclear"),
+        (b"one\0 line\nmore\n", "NUL bytes"),
+        (bytes(range(256)), "not a text file"),
+        (gzip.compress(b"words " * 50)[:-12], "cannot be read"),
+        (gzip.compress(b"a" * 2000), "holds more than"),
+    ],
+)
+def test_bad_files_are_refused_with_their_cause(tmp_path, monkeypatch, data, cause):
+    monkeypatch.setattr(text_files, "MAX_TEXT_BYTES", 1000)
+    (tmp_path / "a.txt").write_bytes(data)
+    with pytest.raises(AsrAdaptError, match=cause):
+        read_text(tmp_path / "a.txt")

@@ -1,0 +1,69 @@
+import random
+import re
+from itertools import pairwise
+
+import av
+import pytest
+
+from asradapt.corpus.references import read_ctm
+from asradapt.corpus.transcript import Transcript, Utterance, Word
+from asradapt.formats.subtitles import make_cues
+from asradapt.formats.transcripts import read_transcript, write_textgrid, write_transcript
+
+
+@pytest.fixture
+def talk():
+    generator = random.Random(0)
+    utterances, time = [], 3500.0
+    for _ in range(40):
+        words = []
+        for _ in range(generator.randint(4, 40)):
+            text = generator.choice(["a", "the", "café", "speech", "recognition", "<b>&"])
+            words.append(Word(text, time, round(time + 0.1 + 0.04 * len(text), 2), 0.5))
+            time = words[-1].end
+        utterances.append(Utterance(words[0].start, time, "ann", tuple(words)))
+        time = round(time + generator.uniform(0.5, 3), 2)
+    return Transcript("my talk.v2", time, tuple(utterances))
+
+
+def test_json_and_ctm_read_back_whole(tmp_path, talk):
+    write_transcript(talk, tmp_path)
+    assert read_transcript(tmp_path / "my talk.v2.json") == talk
+    assert read_ctm(tmp_path / "my talk.v2.ctm") == {"my_talk.v2": talk.words}
+    assert (tmp_path / "my talk.v2.txt").read_text("utf-8").split() == talk.text.split()
+
+
+def test_cues_are_readable_and_break_at_pauses(talk):
+    cues = make_cues(talk)
+    assert " ".join(line for cue in cues for line in cue.lines) == talk.text
+    assert all(len(cue.lines) <= 2 and max(map(len, cue.lines)) <= 42 for cue in cues)
+    assert all(1000 <= cue.end_ms - cue.start_ms <= 6000 for cue in cues)
+    assert all(one.end_ms <= other.start_ms for one, other in pairwise(cues))
+    starts = {cue.start_ms for cue in cues}
+    assert sum(round(1000 * utterance.start) in starts for utterance in talk.utterances) >= 36
+
+
+@pytest.mark.parametrize("suffix", ["srt", "vtt"])
+def test_ffmpeg_reads_the_same_times(tmp_path, talk, suffix):
+    write_transcript(talk, tmp_path)
+    with av.open(str(tmp_path / f"my talk.v2.{suffix}")) as subtitles:
+        times = [(p.pts, p.pts + p.duration) for p in subtitles.demux() if p.size]
+    assert times == [(cue.start_ms, cue.end_ms) for cue in make_cues(talk)]
+    assert "<b>" not in (tmp_path / "my talk.v2.vtt").read_text("utf-8")
+
+
+def test_silence_gives_empty_but_valid_files(tmp_path):
+    write_transcript(Transcript("quiet", 5.0, ()), tmp_path)
+    assert (tmp_path / "quiet.vtt").read_text() == "WEBVTT\n\n"
+    assert read_transcript(tmp_path / "quiet.json").words == []
+
+
+def test_textgrid_intervals_cover_the_recording(tmp_path):
+    write_textgrid(tmp_path / "a", 3.0, {"words": [Word('"a"', 0.5, 1.1), Word("b", 1.0, 2.0)]})
+    found = re.findall(r"xmin = (\S+)\s+xmax = (\S+)\s+text = (.*)", (tmp_path / "a").read_text())
+    assert found == [
+        ("0.0", "0.5", '""'),
+        ("0.5", "1.1", '"""a"""'),
+        ("1.1", "2.0", '"b"'),
+        ("2.0", "3.0", '""'),
+    ]
