@@ -6,20 +6,30 @@ bit, and probabilities are positions in tables of 65,536 values.
 
 import io
 import math
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from asradapt.errors import AsrAdaptError
+from asradapt.language.arpa import read_arpa
 from asradapt.language.base import SENTENCE_END, SENTENCE_START, Vocabulary
 from asradapt.language.ngram import BackoffNgram
 from asradapt.language.ngram_tables import LOG_ZERO, NgramTable, assemble
 
-MAGIC = b"Trie Language Model"
+_MAGIC = b"Trie Language Model"
 _LOG_BASE = math.log(1.0001)
 _VALUE_BITS = 16
 _UNIGRAM = np.dtype([("log_prob", "<f4"), ("backoff", "<f4"), ("first_child", "<u4")])
+
+
+def read_ngram(path: Path) -> BackoffNgram:
+    """A Sphinx trie or an ARPA file, whichever `path` holds."""
+    with suppress(OSError), path.open("rb") as stream:
+        if stream.read(len(_MAGIC)) == _MAGIC:
+            return read_sphinx_trie(path)
+    return read_arpa(path)
 
 
 def read_sphinx_trie(path: Path) -> BackoffNgram:
@@ -27,7 +37,7 @@ def read_sphinx_trie(path: Path) -> BackoffNgram:
         stream = io.BytesIO(path.read_bytes())
     except OSError as error:
         raise AsrAdaptError(f"{path}: cannot be read: {error.strerror}") from error
-    if stream.read(len(MAGIC)) != MAGIC:
+    if stream.read(len(_MAGIC)) != _MAGIC:
         raise AsrAdaptError(f"{path}: is not a Sphinx trie language model")
     try:
         tables = _read_tables(stream)

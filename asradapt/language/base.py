@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 
 import torch
 from torch import Tensor
@@ -52,6 +53,11 @@ class LanguageModel(torch.nn.Module, ABC):
         self.vocabulary = vocabulary
         self.order = order
 
+    @property
+    def device(self) -> torch.device:
+        tensors = chain(self.buffers(), self.parameters())
+        return next((tensor.device for tensor in tensors), torch.device("cpu"))
+
     @abstractmethod
     def forward(self, histories: Tensor, words: Tensor) -> Tensor:
         """Natural-log probabilities (N,) of `words` (N,) after `histories` (N, any length).
@@ -59,6 +65,18 @@ class LanguageModel(torch.nn.Module, ABC):
         Both are int64 ids on the model's device. The most recent word of a history comes last, and
         a short history is padded on the left with `NO_WORD`.
         """
+
+    def unigram_log_probs(self) -> Tensor:
+        """Every word's log-probability (words,) after the empty history."""
+        words = torch.arange(len(self.vocabulary), device=self.device)
+        return self(words.new_zeros((len(words), 0)), words)
+
+    def _register_weights(self, name: str, weights: Tensor) -> None:
+        """A parameter that `requires_grad_()` thaws, or a buffer if gradients must pass through it."""
+        if weights.requires_grad:
+            self.register_buffer(name, weights)
+        else:
+            self.register_parameter(name, torch.nn.Parameter(weights, requires_grad=False))
 
     def events(self, sentences: Iterable[Sequence[str]]) -> tuple[Tensor, Tensor]:
         """The arguments of `forward`, on the CPU, for each known word and each end of a sentence."""

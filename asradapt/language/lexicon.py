@@ -70,6 +70,14 @@ class Lexicon(torch.nn.Module):
             torch.tensor([log_prob for _, log_prob in rows], dtype=torch.float32),
         )
 
+    def updated(self, entries: Sequence[Pronunciation]) -> "Lexicon":
+        """With `entries` in place of whatever pronunciations their words had. They come last."""
+        if not entries:
+            return self
+        words = {entry.word for entry in entries}
+        kept = [entry for entry in self.entries() if entry.word not in words]
+        return self.from_pronunciations([*kept, *entries]).to(self.log_probs.device)
+
     def __contains__(self, word: str) -> bool:
         return word in self.vocabulary
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from asradapt.corpus.text_files import numbered_lines
 from asradapt.errors import AsrAdaptError
+from asradapt.language.base import Vocabulary
 from asradapt.language.lexicon import Lexicon, Pronunciation
 from asradapt.storage import write_text
 
@@ -47,12 +48,24 @@ def write_lexicon(path: Path, entries: Lexicon | Iterable[Pronunciation]) -> Non
     write_text(path, "".join(lines))
 
 
-def _entries(path: Path) -> Iterator[Pronunciation]:
+def read_word_list(path: Path) -> Vocabulary:
+    """The first word of each line, so a lexicon serves as one."""
+    words = dict.fromkeys(word for _, word, _ in _lines(path))
+    if not words:
+        raise AsrAdaptError(f"{path}: holds no words")
+    return Vocabulary(words)
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str, list[str]]]:
+    """The number, the word and the other fields of each line that has any."""
     for number, line in numbered_lines(path):
-        fields = (_COMMENT.sub("", line) if "#" in line or ";" in line else line).split()
-        if not fields:
-            continue
-        word, *phones = fields
+        if fields := (_COMMENT.sub("", line) if "#" in line or ";" in line else line).split():
+            word = _VARIANT.sub("", fields[0]) if fields[0][-1] == ")" else fields[0]
+            yield number, word.lower().replace("\u2019", "'"), fields[1:]
+
+
+def _entries(path: Path) -> Iterator[Pronunciation]:
+    for number, word, phones in _lines(path):
         log_prob = 0.0
         if phones and _is_probability(phones):
             probability = float(phones[0].replace(",", "."))
@@ -70,8 +83,7 @@ def _entries(path: Path) -> Iterator[Pronunciation]:
                 f"{path}:{number}: {word[:60]!r} has no phones; "
                 "a line holds a word and then its phones, with spaces between"
             )
-        word = _VARIANT.sub("", word) if word[-1] == ")" else word
-        yield Pronunciation(word.lower().replace("\u2019", "'"), tuple(phones), log_prob)
+        yield Pronunciation(word, tuple(phones), log_prob)
 
 
 def _is_probability(fields: list[str]) -> bool:

@@ -7,10 +7,17 @@ import torch
 from torch import Tensor
 
 from asradapt.cache import Arrays, pack_strings, unpack_strings
+from asradapt.errors import AsrAdaptError
 from asradapt.language.base import LanguageModel, Vocabulary
 
 WORD_BITS = 32
 WORD_MASK = (1 << WORD_BITS) - 1
+MAX_ORDER = 12
+
+
+def check_order(order: int) -> None:
+    if not 1 <= order <= MAX_ORDER:
+        raise AsrAdaptError(f"an n-gram's order must be from 1 to {MAX_ORDER}, not {order}")
 
 
 class NgramLevel(torch.nn.Module):

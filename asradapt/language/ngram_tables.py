@@ -125,3 +125,41 @@ def select(model: BackoffNgram, kept: Sequence[Tensor]) -> BackoffNgram:
     top = levels.pop()
     levels.append(NgramLevel(top.keys, top.log_probs, torch.zeros_like(top.backoffs)))
     return BackoffNgram(model.vocabulary, levels)
+
+
+def unigram_model(vocabulary: Vocabulary, probs: Tensor) -> BackoffNgram:
+    """`probs` (words,) sum to one."""
+    log_probs = _finite_log(probs)
+    keys = torch.arange(len(probs), device=probs.device)
+    return BackoffNgram(vocabulary, [NgramLevel(keys, log_probs, torch.zeros_like(log_probs))])
+
+
+def tally(model: BackoffNgram, ngrams: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+    """The ascending keys and summed weights of those `ngrams` (N, order + 1) whose history is listed."""
+    contexts = model.locate(ngrams[:, :-1])
+    listed = (contexts >= 0) & (ngrams[:, -1] >= 0)
+    keys, rows = (contexts * (1 << WORD_BITS) | ngrams[:, -1])[listed].unique(return_inverse=True)
+    return keys, weights.new_zeros(len(keys)).index_add(0, rows, weights[listed])
+
+
+def history_sums(model: BackoffNgram, keys: Tensor, values: Tensor) -> Tensor:
+    """`values` of the n-grams `keys`, summed for each row of the top level of `model`."""
+    return values.new_zeros(len(model.levels[-1])).index_add(0, keys >> WORD_BITS, values)
+
+
+def with_level(model: BackoffNgram, keys: Tensor, shares: Tensor) -> BackoffNgram:
+    """One order more: p(w | h) = share(h w) + (1 - the shares of h) p(w | h without its first word)."""
+    if not len(keys):
+        return model
+    *levels, top = model.levels
+    contexts = keys >> WORD_BITS
+    left = (1 - history_sums(model, keys, shares)).clamp(min=SMALLEST_MASS)
+    lower = model(model.ngrams(model.order)[:, 1:][contexts], keys & WORD_MASK).exp()
+    log_probs = _finite_log(shares + left[contexts] * lower)
+    levels.append(NgramLevel(top.keys, top.log_probs, left.log().float()))
+    levels.append(NgramLevel(keys, log_probs, torch.zeros_like(log_probs)))
+    return BackoffNgram(model.vocabulary, levels)
+
+
+def _finite_log(probs: Tensor) -> Tensor:
+    return probs.double().clamp(min=1e-99).log().float()

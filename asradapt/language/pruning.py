@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from asradapt.errors import AsrAdaptError
-from asradapt.language.ngram import WORD_BITS, BackoffNgram
+from asradapt.language.ngram import WORD_BITS, BackoffNgram, check_order
 from asradapt.language.ngram_tables import (
     joint_probs,
     lower_order_probs,
@@ -17,8 +17,7 @@ from asradapt.language.ngram_tables import (
 
 def truncate(model: BackoffNgram, order: int) -> BackoffNgram:
     """Drop the n-grams longer than `order`."""
-    if order < 1:
-        raise AsrAdaptError(f"an n-gram's order must be at least 1, not {order}")
+    check_order(order)
     return select(model, [torch.ones_like(level.keys).bool() for level in model.levels[1:order]])
 
 

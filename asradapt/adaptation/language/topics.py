@@ -1,0 +1,127 @@
+"""What is learned, once, from a folder of documents."""
+
+import logging
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from asradapt.adaptation.language.base import checked_share, ngram_key
+from asradapt.cache import Arrays, cached_arrays, content_key, pack_strings, unpack_strings
+from asradapt.corpus.documents import document_paths, read_sentences
+from asradapt.errors import AsrAdaptError
+from asradapt.language.base import NO_WORD, UNKNOWN, Vocabulary
+from asradapt.language.class_ngram import class_vocabulary
+from asradapt.language.interpolation import NgramMixture, merge
+from asradapt.language.lexicon import Lexicon
+from asradapt.language.ngram import BackoffNgram
+from asradapt.language.pronunciation import Pronouncer
+from asradapt.language.smoothing import kneser_ney, token_stream
+from asradapt.language.topic_clusters import cluster_documents
+from asradapt.language.word_classes import cluster_words, text_bigrams
+
+logger = logging.getLogger(__name__)
+
+_ORDER = 3
+_MAX_NEW_WORDS = 20_000
+
+
+class TopicCorpus:
+    """The documents of a folder. They are read only if a result is not in the cache."""
+
+    def __init__(self, folder: Path | str) -> None:
+        self._folder = Path(folder)
+        self._paths = document_paths(self._folder)
+
+    @cached_property
+    def key(self) -> str:
+        return content_key(*self._paths, [path.suffix for path in self._paths])
+
+    def documents(self, vocabulary: Vocabulary) -> list[np.ndarray]:
+        """The `token_stream` of each document that has text."""
+        unknown = vocabulary.index.get(UNKNOWN, NO_WORD)
+        words, streams = self._text()
+        ids = np.array([vocabulary.index.get(word, unknown) for word in words], np.int32)
+        return [ids[stream] for stream in streams]
+
+    def common_words(self, min_documents: int) -> list[str]:
+        """The repeated words that are in so many documents, or in all; the most widespread first."""
+        words, streams = self._text()
+        spread = np.bincount(np.concatenate([np.unique(stream) for stream in streams]))
+        repeated = np.bincount(np.concatenate(streams)) > 1
+        common = repeated & (spread >= min(min_documents, len(streams)))
+        return [words[word] for word in np.argsort(-spread, kind="stable") if common[word]]
+
+    def word_ngram(self, vocabulary: Vocabulary) -> BackoffNgram:
+        return kneser_ney(vocabulary, np.concatenate(self.documents(vocabulary)), _ORDER)
+
+    def topic_class_ngrams(
+        self, vocabulary: Vocabulary, num_classes: int, num_topics: int
+    ) -> Arrays:
+        """Each word's `classes` and `frequencies`, and the table of the topics' `NgramMixture`."""
+        documents = self.documents(vocabulary)
+        bigrams = text_bigrams(vocabulary, np.concatenate(documents))
+        classes = cluster_words(vocabulary, bigrams, num_classes)
+        names = class_vocabulary(torch.from_numpy(classes))
+        to_class = np.append(classes, NO_WORD).astype(np.int32)
+        models = [
+            kneser_ney(names, to_class[np.concatenate([documents[i] for i in topic])], _ORDER)
+            for topic in cluster_documents([d[d != NO_WORD] for d in documents], num_topics)
+        ]
+        table = NgramMixture.from_models(models, [1.0] * len(models)).table
+        frequencies = np.asarray(bigrams.sum(axis=0), np.float32)[0]
+        return {"classes": classes, "frequencies": frequencies, **table.to_arrays()}
+
+    def _text(self) -> tuple[list[str], list[np.ndarray]]:
+        arrays = cached_arrays("documents", self.key, self._read)
+        return unpack_strings(arrays["words"]), np.split(arrays["stream"], arrays["ends"][:-1])
+
+    def _read(self) -> Arrays:
+        logger.info("reading the %d documents of %s", len(self._paths), self._folder)
+        index: dict[str, int] = {}
+        streams = []
+        for path in self._paths:
+            own, stream = token_stream(read_sentences(path))
+            if len(stream):
+                ids = [index.setdefault(word, len(index)) for word in own.words]
+                streams.append(np.array(ids, np.int32)[stream])
+        if not streams:
+            raise AsrAdaptError(f"{self._folder}: its documents hold no words")
+        ends = np.cumsum([len(stream) for stream in streams])
+        return {"words": pack_strings(index), "stream": np.concatenate(streams), "ends": ends}
+
+
+def add_corpus(
+    model: BackoffNgram,
+    lexicon: Lexicon,
+    topics: Path | str,
+    pronouncer: Pronouncer,
+    *,
+    weight: float = 0.7,
+    min_documents: int = 3,
+) -> tuple[BackoffNgram, Lexicon]:
+    """Merge a corpus's trigram and its common words into the model, for use from the first pass on.
+
+    New words go at the end of the vocabulary. The result is cached, and is on the CPU like `model`.
+
+    Args:
+        weight: the corpus's share of the mixture.
+        min_documents: a new word must occur in so many documents, which leaves out most misprints.
+    """
+    weights = [1 - checked_share("the corpus's weight", weight), weight]
+    corpus = TopicCorpus(topics)
+
+    def build() -> Arrays:
+        new = [word for word in corpus.common_words(min_documents) if word not in model.vocabulary]
+        extended, _ = pronouncer.extend(lexicon, new[:_MAX_NEW_WORDS])
+        vocabulary = model.vocabulary.extended(word for word in new if word in extended)
+        logger.info("%s adds %d words", topics, len(vocabulary) - len(model.vocabulary))
+        mixture = NgramMixture.from_models([model, corpus.word_ngram(vocabulary)], weights)
+        spoken = {f"lexicon.{name}": array for name, array in extended.to_arrays().items()}
+        return merge(mixture, weights).to_arrays() | spoken
+
+    sources = corpus.key, ngram_key(model), pronouncer.key, *lexicon.to_arrays().values()
+    arrays = cached_arrays("merged-ngram", content_key(*sources, weight, min_documents), build)
+    spoken = {name.removeprefix("lexicon."): arrays[name] for name in arrays if "lexicon." in name}
+    return BackoffNgram.from_arrays(arrays), Lexicon.from_arrays(spoken)

@@ -1,0 +1,117 @@
+"""Adaptation with word n-grams, and of the weights of a mixture."""
+
+from pathlib import Path
+
+import torch
+
+from asradapt.adaptation.language.base import (
+    Derived,
+    LanguageAdaptation,
+    checked_count,
+    checked_share,
+)
+from asradapt.adaptation.language.counts import WordCounts
+from asradapt.adaptation.language.topics import TopicCorpus
+from asradapt.cache import cached_arrays, content_key
+from asradapt.errors import AsrAdaptError
+from asradapt.language.base import LanguageModel
+from asradapt.language.interpolation import Interpolation, estimate_weights
+from asradapt.language.ngram import BackoffNgram
+from asradapt.language.ngram_tables import unigram_model
+from asradapt.language.smoothing import fractional_ngram
+
+MAX_EVENTS = 8192
+"""Lattices give a long tail of tiny counts. Beyond so many rows, only their unigrams are used."""
+
+
+class NgramCache(LanguageAdaptation):
+    """Mixes in a word n-gram of the talk itself.
+
+    Args:
+        weight: its share of the mixture, given a long talk.
+        half_weight_words: with so many words it gets half of that share.
+        order: 1, 2 or 3.
+        discount: what each n-gram's count gives up to the order below.
+    """
+
+    def __init__(
+        self,
+        weight: float = 0.18,
+        half_weight_words: float = 200.0,
+        order: int = 2,
+        discount: float = 0.6,
+    ) -> None:
+        super().__init__()
+        if order not in (1, 2, 3):
+            raise AsrAdaptError(f"the cache's order must be 1, 2 or 3, not {order}")
+        self.weight = checked_share("the cache's weight", weight)
+        self.half_weight_words = checked_count("half_weight_words", half_weight_words)
+        self.order = order
+        self.discount = checked_share("the cache's discount", discount)
+
+    def forward(self, model: LanguageModel, counts: WordCounts) -> LanguageModel:
+        if not len(counts):
+            return model
+        total, events = counts.weights.sum().clamp(min=1e-30), counts.heaviest(MAX_EVENTS)
+        unigram = unigram_model(model.vocabulary, counts.unigrams(len(model.vocabulary)) / total)
+        ngrams = events.ngrams[:, -self.order :]
+        cache = fractional_ngram(unigram, ngrams, events.weights, self.discount)
+        share = self.weight * total / (total + self.half_weight_words)
+        return Interpolation([model, cache], torch.stack([1 - share, share]))
+
+
+class MixtureWeights(LanguageAdaptation):
+    """Fits the weights of an `Interpolation`, as `add_notes` makes, to the talk by EM.
+
+    So a script gains weight and unrelated notes lose it. Any other model stays as it is.
+
+    Args:
+        prior_words: the present weights count as much as so many words.
+    """
+
+    def __init__(self, prior_words: float = 200.0) -> None:
+        super().__init__()
+        self.prior_words = checked_count("prior_words", prior_words)
+
+    def forward(self, model: LanguageModel, counts: WordCounts) -> LanguageModel:
+        if not len(counts) or not isinstance(model, Interpolation):
+            return model
+        events = counts.heaviest(MAX_EVENTS)
+        log_probs = model.component_log_probs(events.histories, events.words)
+        weights = estimate_weights(log_probs, events.weights, self.prior_words * model.weights)
+        return Interpolation(model.components, weights)
+
+
+class CorpusNgram(LanguageAdaptation):
+    """Mixes in a word trigram of a folder of documents, with a weight fitted to the talk by EM.
+
+    Args:
+        weight: the corpus's share before any words are seen.
+        prior_words: that share counts as much as so many words. Recognised words favour the model
+            that found them, which this offsets.
+    """
+
+    def __init__(self, topics: Path | str, weight: float = 0.7, prior_words: float = 500.0) -> None:
+        super().__init__()
+        self.weight = checked_share("the corpus's weight", weight)
+        self.fit = MixtureWeights(prior_words)
+        self._corpus = TopicCorpus(topics)
+        self._ngram = Derived(self._train)
+
+    def prepare(self, model: LanguageModel) -> None:
+        self._ngram.of(model)
+
+    def forward(self, model: LanguageModel, counts: WordCounts) -> LanguageModel:
+        if not len(counts):
+            return model
+        mixture = Interpolation([model, self._ngram.of(model)], [1 - self.weight, self.weight])
+        return self.fit(mixture, counts)
+
+    def _train(self, base: BackoffNgram) -> BackoffNgram:
+        vocabulary = base.vocabulary
+        arrays = cached_arrays(
+            "corpus-ngram",
+            content_key(self._corpus.key, vocabulary.words),
+            lambda: self._corpus.word_ngram(vocabulary).to_arrays(),
+        )
+        return BackoffNgram(vocabulary, BackoffNgram.from_arrays(arrays).levels)
