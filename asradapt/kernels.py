@@ -16,10 +16,22 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     Numba notices changes to the function's own file only, so a kernel calls no kernel of another file.
     """
+    return _compiled(function)
+
+
+def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `kernel` that creates no arrays, and so can do without reference counts.
+
+    Passing a tuple of arrays otherwise costs two atomic operations for each of them.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     with _CONFIGURING:
         previous = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = previous or str(cache_folder() / "kernels")
         try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
         finally:
             numba.config.CACHE_DIR = previous

@@ -9,7 +9,7 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from asradapt.kernels import kernel
+from asradapt.kernels import bare_kernel
 from asradapt.simd import (
     LANES,
     TILE,
@@ -69,7 +69,7 @@ def _aligned(size: int) -> ndarray:
     return spare[-spare.ctypes.data % 64 // 4 :][:size]
 
 
-@kernel
+@bare_kernel
 def _densities(moments: ndarray, parameters: ndarray, densities: ndarray) -> object:
     """Fill `densities` with each Gaussian's density over the best one's, and return its log."""
     count, size = parameters.shape
@@ -94,9 +94,14 @@ def _densities(moments: ndarray, parameters: ndarray, densities: ndarray) -> obj
     return best
 
 
-@kernel
+@bare_kernel
 def _mix(
-    densities: ndarray, best: object, weights: ndarray, stride: int, states: ndarray, totals: ndarray
+    densities: ndarray,
+    best: object,
+    weights: ndarray,
+    stride: int,
+    states: ndarray,
+    totals: ndarray,
 ) -> None:
     """Add one stream's log-likelihood to the totals of `states`, whose weights are `stride` apart."""
     count = len(densities) // LANES
@@ -124,7 +129,7 @@ def _mix(
         store(totals, at0, add(load(totals, at0), add(log(sum0), best)))
 
 
-@kernel
+@bare_kernel
 def _score_blocks(
     blocks: ndarray,
     parameters: ndarray,

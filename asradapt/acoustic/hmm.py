@@ -100,7 +100,11 @@ class Hmm(torch.nn.Module):
 
     def to_arrays(self) -> Arrays:
         tensors = {name: tensor.cpu().numpy() for name, tensor in self.state_dict().items()}
-        return {"phones": pack_strings(self.phones), "fillers": pack_strings(self.fillers), **tensors}
+        return {
+            "phones": pack_strings(self.phones),
+            "fillers": pack_strings(self.fillers),
+            **tensors,
+        }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Hmm":

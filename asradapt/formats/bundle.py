@@ -30,7 +30,8 @@ _IMPORT_VERSION = 1
 """Part of the cache key: raise it whenever importing the embedded model gives other arrays."""
 _FRONT_ENDS: dict[str, type[FrontEnd]] = {kind.__name__: kind for kind in (Mfcc,)}
 _MIXTURES = {
-    kind.__name__: kind for kind in (GaussianMixtures, TiedMixtureGmm, DiagonalGmm, FullCovarianceGmm)
+    kind.__name__: kind
+    for kind in (GaussianMixtures, TiedMixtureGmm, DiagonalGmm, FullCovarianceGmm)
 }
 
 
@@ -120,7 +121,11 @@ def _embedded_model() -> SpeechModel:
     if package is None or package.origin is None:
         raise AsrAdaptError("the embedded model comes from the pocketsphinx package: install it")
     folder = Path(package.origin).parent / "model" / "en-us"
-    acoustics, words, ngrams = folder / "en-us", folder / "cmudict-en-us.dict", folder / "en-us.lm.bin"
+    acoustics, words, ngrams = (
+        folder / "en-us",
+        folder / "cmudict-en-us.dict",
+        folder / "en-us.lm.bin",
+    )
 
     def build() -> Arrays:
         from asradapt.formats.sphinx_acoustic import read_sphinx_acoustics
@@ -133,7 +138,7 @@ def _embedded_model() -> SpeechModel:
     key = content_key(_IMPORT_VERSION, words, ngrams, *sorted(acoustics.iterdir()))
     header = {
         "name": "en-us",
-        "language_weight": 9.5,
+        "language_weight": 8.5,
         "front_end": {"class": Mfcc.__name__},
         "acoustic_model": TiedMixtureGmm.__name__,
     }

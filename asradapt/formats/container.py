@@ -1,6 +1,7 @@
 """The file layout of bundles, profiles and saved state: safetensors with a JSON header, no pickle."""
 
 import json
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -53,6 +54,7 @@ def read_container(path: Path, kind: str, version: int) -> Iterator[tuple[dict[s
         LookupError,
         RuntimeError,
         ArithmeticError,
+        zlib.error,
     ) as error:
         raise AsrAdaptError(f"{path}: damaged, or not a {kind} ({error!r:.200})") from error
 

@@ -15,7 +15,7 @@ MAX_LINKS = 1 << 28
 class HclgCompiler:
     """Expands word graphs into tied HMM states, with phone contexts that cross word boundaries.
 
-    Fillers may stand between any two words. In a back-off graph, noises are reached by backing
+    Fillers may stand between any two words. In a back-off graph, they are reached by backing
     off, which keeps it small; rescoring restores the history across them.
     """
 
@@ -29,8 +29,7 @@ class HclgCompiler:
     def compile(self, graph: WordGraph, *, extensible: bool = False) -> Network:
         """`extensible` prepares the state that others back off to for `Network.with_words`."""
         is_lowest = graph.backoff_targets == NO_BACKOFF
-        import os
-        num_fillers = np.where(is_lowest, self.pronunciations.num_fillers, int(os.environ.get("SILS",1)))
+        num_fillers = np.where(is_lowest, self.pronunciations.num_fillers, 0)
         num_fillers[0] = max(1, num_fillers[0])
         return self._build(graph, num_fillers, int(np.argmax(is_lowest)) if extensible else NONE)
 

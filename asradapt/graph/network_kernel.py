@@ -12,7 +12,7 @@ from numpy import ndarray
 
 from asradapt.acoustic.hmm import WordPosition
 from asradapt.graph.network import END, JUNCTION, LIST, NODE, NONE
-from asradapt.kernels import kernel
+from asradapt.kernels import bare_kernel
 
 _INTERNAL, _FIRST, _LAST, _ONLY = (int(position) for position in WordPosition)
 # Counters, and the tags of hash keys.
@@ -56,11 +56,11 @@ class Workspace(NamedTuple):
     trie_scores: ndarray
 
 
-@kernel
+@bare_kernel
 def _slot(keys: ndarray, counts: ndarray, tag: int, high: int, low: int) -> int:
     """The place of a key in the hash table; `values` holds zero there if the key is new."""
     key = (high << 32 | low) << 3 | tag
-    slot = (key * 0x2545F4914F6CDD1D >> 29) & (len(keys) - 1)
+    slot = ((key ^ key >> 32) * 0x2545F4914F6CDD1D >> 32) & (len(keys) - 1)
     while keys[slot] != key and keys[slot] != 0:
         slot = (slot + 1) & (len(keys) - 1)
     counts[_KEYS] += keys[slot] == 0
@@ -68,7 +68,7 @@ def _slot(keys: ndarray, counts: ndarray, tag: int, high: int, low: int) -> int:
     return slot
 
 
-@kernel
+@bare_kernel
 def _junction(space: Workspace, state: int, context: int) -> int:
     slot = _slot(space.keys, space.counts, np.int64(JUNCTIONS), state, context)
     if space.values[slot] == 0:
@@ -78,7 +78,7 @@ def _junction(space: Workspace, state: int, context: int) -> int:
     return space.values[slot] - 1
 
 
-@kernel
+@bare_kernel
 def _new_trie(space: Workspace) -> int:
     """Tries nest, last in first out; the root's row stands for the trie."""
     root = space.counts[_TRIE]
@@ -87,7 +87,7 @@ def _new_trie(space: Workspace) -> int:
     return root
 
 
-@kernel
+@bare_kernel
 def _branch(trie: ndarray, counts: ndarray, parent: int, state: int) -> int:
     row = counts[_TRIE]
     counts[_TRIE] += 1
@@ -96,7 +96,7 @@ def _branch(trie: ndarray, counts: ndarray, parent: int, state: int) -> int:
     return row
 
 
-@kernel
+@bare_kernel
 def _descend(trie: ndarray, counts: ndarray, row: int, sequences: ndarray, hmm: int) -> int:
     for place in range(sequences.shape[1]):
         state = np.int64(sequences[hmm, place])
@@ -108,14 +108,14 @@ def _descend(trie: ndarray, counts: ndarray, row: int, sequences: ndarray, hmm: 
     return row
 
 
-@kernel
+@bare_kernel
 def _attach(space: Workspace, row: int, link: tuple[int, int, int], score: float) -> None:
     leaf = _branch(space.trie, space.counts, row, np.int64(NONE))
     space.trie[leaf, _KIND], space.trie[leaf, _TARGET], space.trie[leaf, _LABEL] = link
     space.trie_scores[leaf] = score
 
 
-@kernel
+@bare_kernel
 def _finish(space: Workspace, root: int, promote: bool) -> tuple[int, int, float]:
     """Store a trie, and return its list, label and score.
 
@@ -160,8 +160,10 @@ def _finish(space: Workspace, root: int, promote: bool) -> tuple[int, int, float
     return target, label, score
 
 
-@kernel
-def _ending(sources: Sources, space: Workspace, state: int, place: int, phone: int, left: int) -> int:
+@bare_kernel
+def _ending(
+    sources: Sources, space: Workspace, state: int, place: int, phone: int, left: int
+) -> int:
     """The list for a word's last phone, which leads on to `state` of G. `NONE` is no phone at all."""
     num_classes = sources.tying.shape[2]
     key = ((phone + 1) * num_classes + left) * 4 + place
@@ -181,13 +183,13 @@ def _ending(sources: Sources, space: Workspace, state: int, place: int, phone: i
     return space.values[slot] - 1
 
 
-@kernel
+@bare_kernel
 def _is_full(space: Workspace, wanted: int) -> bool:
     counts = space.counts
     return max(counts[LINKS], counts[LISTS], counts[_KEYS]) + wanted >= len(space.links)
 
 
-@kernel
+@bare_kernel
 def build(sources: Sources, space: Workspace, groups: ndarray, group_scores: ndarray) -> bool:
     """Fill `space`; False if it is too small. `groups` (groups, 2) is scratch: list, label."""
     tying, sequences, classes = sources.tying, sources.sequences, sources.classes
@@ -213,7 +215,9 @@ def build(sources: Sources, space: Workspace, groups: ndarray, group_scores: nda
                 phone, left = np.int64(phones[end]), np.int64(classes[phones[end - 1]])
                 ending = _ending(sources, space, arcs[arc, 0], last, phone, left)
                 _attach(space, row, (np.int64(LIST), ending, arcs[arc, 1]), sources.arc_scores[arc])
-        groups[group, 0], groups[group, 1], group_scores[group] = _finish(space, root, np.bool_(True))
+        groups[group, 0], groups[group, 1], group_scores[group] = _finish(
+            space, root, np.bool_(True)
+        )
 
     opening = _ending(sources, space, np.int64(0), inner, none, silence)
     junction = 0
@@ -236,7 +240,9 @@ def build(sources: Sources, space: Workspace, groups: ndarray, group_scores: nda
                 _attach(space, row, link, group_scores[group])
             else:
                 ending = _ending(sources, space, arcs[first, 0], np.int64(_ONLY), phone, left)
-                _attach(space, root, (np.int64(LIST), ending, arcs[first, 1]), sources.arc_scores[first])
+                _attach(
+                    space, root, (np.int64(LIST), ending, arcs[first, 1]), sources.arc_scores[first]
+                )
         if _is_full(space, an_ending * (2 + sources.num_fillers[state]) + 3 * space.counts[_TRIE]):
             return False
         if right == silence:
@@ -246,7 +252,9 @@ def build(sources: Sources, space: Workspace, groups: ndarray, group_scores: nda
                 row = _descend(space.trie, space.counts, root, sequences, np.int64(hmm))
                 _attach(space, row, (np.int64(LIST), after, filler), np.float32(0))
             if sources.final_scores[state] > -np.inf:
-                _attach(space, root, (np.int64(END), np.int64(0), none), sources.final_scores[state])
+                _attach(
+                    space, root, (np.int64(END), np.int64(0), none), sources.final_scores[state]
+                )
         space.junctions[junction, 0] = _finish(space, root, np.bool_(False))[0]
         lower = np.int64(sources.backoff_targets[state])
         backs_off = lower != NONE and sources.continues[lower, right]

@@ -7,12 +7,15 @@ from numpy import ndarray
 
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.network import END, JUNCTION, KIND, LABEL, LIST, NODE, NONE, TARGET, Network
-from asradapt.kernels import kernel
+from asradapt.kernels import bare_kernel, kernel
 
 MAX_ARCS = 1 << 29
 
 _SMALLEST_PROBABILITY = 1e-6
 _STACK_SIZE = 256
+_SWEEPS = 2
+_FIRST_GUESS = -3.7
+"""The log-probability of one next phone among about forty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +67,7 @@ class SearchGraph:
         network = network._replace(scores=scores.astype(np.float32))
         potentials = np.zeros(len(network.first_link) - 1, np.float32)
         if look_ahead:
-            import os
-            _look_ahead(network, potentials, float(os.environ.get("SOFT",1)), int(os.environ.get("SWEEPS",3)))
+            _look_ahead(network, potentials)
         durations = exit_probs.shape[1]
         first_arc = np.zeros(len(transitions) + 1, np.int64)
         final_scores = np.full(len(transitions), -np.inf, np.float32)
@@ -83,12 +85,12 @@ class SearchGraph:
 
 
 @kernel
-def _look_ahead(network: Network, potentials: ndarray, soft: float, sweeps: int) -> None:
+def _look_ahead(network: Network, potentials: ndarray) -> None:
     """The log-sum of the scores ahead of each list; each sweep sees one word further."""
     links, junctions = network.links, network.junctions
-    ahead = np.full(len(junctions), -np.log(40.0) * soft, np.float32)
+    ahead = np.full(len(junctions), _FIRST_GUESS, np.float32)
     values = np.empty(len(links), np.float32)
-    for _sweep in range(sweeps):
+    for _sweep in range(_SWEEPS):
         for index in range(len(potentials)):
             first, last = network.first_link[index], network.first_link[index + 1]
             best = np.float32(-1e4)
@@ -105,8 +107,8 @@ def _look_ahead(network: Network, potentials: ndarray, soft: float, sweeps: int)
             if last > first + 1:
                 total = np.float32(0)
                 for link in range(first, last):
-                    total += np.exp((values[link] - best) / np.float32(soft))
-                best += soft * np.log(max(total, np.float32(1)))
+                    total += np.exp(values[link] - best)
+                best += np.log(max(total, np.float32(1)))
             potentials[index] = best
         for index in range(len(junctions)):
             junction, backoff, best = index, np.float32(0), np.float32(-1e4)
@@ -189,7 +191,7 @@ def _expand(
             _sort_arcs(arcs, scores, labels, leaving, count)
 
 
-@kernel
+@bare_kernel
 def _sort_arcs(arcs: ndarray, scores: ndarray, labels: ndarray, first: int, last: int) -> None:
     """Shell sort, best first: most states have a handful of arcs, and it allocates nothing."""
     gap = (last - first) // 4 + 1

@@ -25,6 +25,7 @@ def word_posteriors(lattice: Lattice, scale: float = 1.0) -> ndarray:
 def consensus_path(lattice: Lattice, posteriors: ndarray) -> ndarray:
     """The path with about the fewest expected word errors, given `word_posteriors`."""
     import os
+
     lengths = lattice.ends - lattice.starts
     mode = os.environ.get("MBR", "0")
     if mode == "0":

@@ -116,7 +116,11 @@ def _follow_words(
                 if partial_scores[partial, 0] + steps[arc, 0] + slack[target] >= 0:
                     if num_ends == len(ends):
                         return -1
-                    ends[num_ends, 0], ends[num_ends, 1], ends[num_ends, 2] = partial, frame, context
+                    ends[num_ends, 0], ends[num_ends, 1], ends[num_ends, 2] = (
+                        partial,
+                        frame,
+                        context,
+                    )
                     end_scores[num_ends, 1] = partial_scores[partial, 1] + steps[arc, 2]
                     num_ends += 1
                 partial = partials[partial, _NEXT]

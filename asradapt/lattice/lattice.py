@@ -71,7 +71,9 @@ class Lattice:
 
     def posteriors(self, scale: float = 1.0) -> ndarray:
         """Each arc's share of all paths, whose scores are first multiplied by `scale`."""
-        return np.exp(paths.arc_margins(self.sources, self.targets, scale * self.scores, summed=True))
+        return np.exp(
+            paths.arc_margins(self.sources, self.targets, scale * self.scores, summed=True)
+        )
 
     def alignment(self, arcs: ndarray) -> tuple[ndarray, ndarray]:
         """The frames and the tied states of `arcs`, one arc after another."""

@@ -30,7 +30,11 @@ def _hypotheses(lattice: Lattice) -> Iterator[Hypothesis]:
     # A* with exact scores to the end: a (node, word prefix) is first reached by its best path.
     ahead = paths.node_scores(lattice.sources, lattice.targets, lattice.scores)[1].tolist()
     first_arc = np.searchsorted(lattice.sources, np.arange(len(ahead) + 1)).tolist()
-    targets, words, scores = lattice.targets.tolist(), lattice.words.tolist(), lattice.scores.tolist()
+    targets, words, scores = (
+        lattice.targets.tolist(),
+        lattice.words.tolist(),
+        lattice.scores.tolist(),
+    )
     prefixes: dict[tuple[int, int], int] = {}
     steps: list[tuple[int, int]] = []  # an arc, and the step before it
     reached = set()

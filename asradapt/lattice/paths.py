@@ -34,7 +34,9 @@ def node_scores(
     return forward, backward
 
 
-def arc_margins(sources: ndarray, targets: ndarray, scores: ndarray, *, summed: bool = False) -> ndarray:
+def arc_margins(
+    sources: ndarray, targets: ndarray, scores: ndarray, *, summed: bool = False
+) -> ndarray:
     """The best path through each arc less the best of all; `summed`, the arc's log posterior."""
     forward, backward = node_scores(sources, targets, scores, summed=summed)
     return forward[sources] + scores + backward[targets] - forward[-1]

@@ -28,7 +28,9 @@ def rescore(lattice: Lattice, model: LanguageModel, penalties: ndarray, beam: fl
         scores = _log_probs(lattice, model) + _penalties(lattice, penalties)
         is_last = lattice.histories.shape[1] >= model.order - 1
         limit = _MAX_ARCS_PER_FRAME * (lattice.num_frames + 1)
-        lattice = replace(lattice, language_scores=scores).pruned(beam * (1 if is_last else 1.25), limit)
+        lattice = replace(lattice, language_scores=scores).pruned(
+            beam * (1 if is_last else 1.25), limit
+        )
         if is_last:
             return lattice
 
@@ -38,7 +40,9 @@ def constrain(lattice: Lattice, graph: WordGraph, penalties: ndarray, beam: floa
     keys = graph.sources.astype(np.int64) << 32 | graph.words
     order = np.argsort(keys)
     keys = np.append(keys[order], np.iinfo(np.int64).max)
-    lattice, states = _split(lattice, np.zeros(len(lattice.words), np.int64), keys, graph.targets[order])
+    lattice, states = _split(
+        lattice, np.zeros(len(lattice.words), np.int64), keys, graph.targets[order]
+    )
     rows = np.searchsorted(keys, states << 32 | lattice.words)
     scores = np.where(lattice.words >= 0, np.append(graph.scores[order], 0)[rows], 0)
     scores = np.where(lattice.words == END, graph.final_scores[states], scores)

@@ -33,7 +33,9 @@ class CpuEngine(Engine):
         beams: Beams,
     ) -> list[Trellis | None]:
         return [
-            self._search(graph, scores.detach().cpu().float().contiguous().numpy(), acoustic_scale, beams)
+            self._search(
+                graph, scores.detach().cpu().float().contiguous().numpy(), acoustic_scale, beams
+            )
             for graph, scores in zip(graphs, log_likelihoods, strict=True)
         ]
 
@@ -122,7 +124,11 @@ def _search(
 
         start = num_links
         for active in range(num_active):
-            state, score, token = active_states[active], active_scores[active], active_tokens[active]
+            state, score, token = (
+                active_states[active],
+                active_scores[active],
+                active_tokens[active],
+            )
             first, last = np.uint64(first_arc[state]), np.uint64(first_arc[state + one])
             if num_links + last - first >= np.uint64(len(links)):
                 return _NO_ROOM
@@ -165,7 +171,11 @@ def _search(
         kept = np.uint64(0)
         for token in range(num_tokens):
             score = token_scores[token] - best
-            active_states[kept], active_tokens[kept], active_scores[kept] = token_states[token], token, score
+            active_states[kept], active_tokens[kept], active_scores[kept] = (
+                token_states[token],
+                token,
+                score,
+            )
             if score == 0:
                 leader = np.int64(kept)
             kept += np.uint64(score >= -width)
@@ -176,7 +186,9 @@ def _search(
             floats[2, :widest] = lowest
             for active in range(num_active):
                 floats[2, active_tokens[active]] = 0
-            num_links = _prune(links, first_link, frame + 1, floats[2], floats[3], widest, lattice_beam)
+            num_links = _prune(
+                links, first_link, frame + 1, floats[2], floats[3], widest, lattice_beam
+            )
             pruned_to = frame + 1
             if num_links > len(links) // 2:
                 return _NO_ROOM

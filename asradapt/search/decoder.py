@@ -22,6 +22,7 @@ from asradapt.language.word_graph import WordGraph
 from asradapt.lattice import rescoring
 from asradapt.lattice.from_trellis import word_lattice
 from asradapt.lattice.lattice import Lattice
+from asradapt.lattice.paths import arc_margins
 from asradapt.lattice.trellis import Trellis
 from asradapt.search.engine import Beams, Engine
 from asradapt.search.recognition import Recognition
@@ -31,6 +32,7 @@ from asradapt.timing import StageTimer
 
 _GRAPH_VERSION = 1
 """Part of the cache key: raise it whenever the compiler or the pruning gives another graph."""
+_LEAST_POSTERIOR = 1e-4
 _ALIGNMENT_BEAMS = (Beams(30.0, 2000, 50, 2.0), Beams(300.0, 20_000, 2000, 2.0))
 
 
@@ -52,10 +54,12 @@ class Decoder:
         self.settings = settings or DecodeSettings()
         self.acoustic_scale = 1 / (self.settings.language_weight or model.language_weight)
         self.language_model: LanguageModel = model.language_model
+        self.acoustic_model = model.acoustic_model
         self.timer = StageTimer()
         self._exit_probs = model.hmm.exit_probs.cpu().numpy()
         self._use_lexicon(model.lexicon)
-        self._base, self._graph, self._lock = self, None, threading.RLock()
+        self._base, self._lock = self, threading.RLock()
+        self._graph: SearchGraph | None = None
         self._network: Network | None = None
 
     def _use_lexicon(self, lexicon: Lexicon) -> None:
@@ -66,7 +70,9 @@ class Decoder:
         self._penalties[: table.num_fillers] = -self.settings.noise_penalty
         self._penalties[0] = -self.settings.silence_penalty
 
-    def with_language_model(self, model: LanguageModel, lexicon: Lexicon | None = None) -> "Decoder":
+    def with_language_model(
+        self, model: LanguageModel, lexicon: Lexicon | None = None
+    ) -> "Decoder":
         """A decoder whose graph is this one's, re-weighted by the change in each word's unigram.
 
         `model`'s vocabulary is ours, perhaps with more words at its end, which `lexicon` pronounces.
@@ -74,8 +80,15 @@ class Decoder:
         """
         other = copy.copy(self)
         other.language_model, other._graph, other._lock = model, None, threading.RLock()
-        if lexicon is not None:
+        if lexicon is not None and lexicon is not self.lexicon:
             other._use_lexicon(lexicon)
+        return other
+
+    def with_acoustic_model(self, model: AcousticModel) -> "Decoder":
+        """A decoder with the same graph that scores with `model` unless told otherwise."""
+        other = copy.copy(self)
+        other.acoustic_model = model
+        other._base = other if self._base is self else self._base
         return other
 
     @property
@@ -91,7 +104,9 @@ class Decoder:
             return self._flatten(self._compiler.compile(self.grammar), self._penalties)
         if self._base is not self:
             return self._reweighted_graph()
-        key = content_key(self._network_key(), self._exit_probs, self._penalties, self.acoustic_scale)
+        key = content_key(
+            self._network_key(), self._exit_probs, self._penalties, self.acoustic_scale
+        )
         return SearchGraph(
             **cached_arrays(
                 "graph", key, lambda: asdict(self._flatten(self._ngram_network(), self._penalties))
@@ -104,10 +119,9 @@ class Decoder:
         )
 
     def _network_key(self) -> str:
-        import os
         table, hmm = self.pronunciations, self.model.hmm
         return content_key(
-            _GRAPH_VERSION, os.environ.get("SILS"), os.environ.get("SOFT"), os.environ.get("SWEEPS"),
+            _GRAPH_VERSION,
             self.settings.graph_ngrams,
             self.settings.graph_order,
             *self.model.language_model.to_arrays().values(),
@@ -122,8 +136,12 @@ class Decoder:
             from asradapt.language.ngram_graph import ngram_graph
             from asradapt.language.pruning import prune, truncate
 
-            model = type(self.model.language_model).from_arrays(self.model.language_model.to_arrays())
-            model = prune(truncate(model, self.settings.graph_order), size=self.settings.graph_ngrams)
+            model = type(self.model.language_model).from_arrays(
+                self.model.language_model.to_arrays()
+            )
+            model = prune(
+                truncate(model, self.settings.graph_order), size=self.settings.graph_ngrams
+            )
             return self._compiler.compile(ngram_graph(model), extensible=True)._asdict()
 
         with self._lock:
@@ -146,7 +164,7 @@ class Decoder:
 
     def log_likelihoods(self, features: Tensor, model: AcousticModel | None = None) -> Tensor:
         """(frames, tied states) for one segment's `features` (frames, dim)."""
-        model = self.model.acoustic_model if model is None else model
+        model = self.acoustic_model if model is None else model
         with self.timer("scoring"):
             scores = model(features[None].to(self.model.device))
         expected = (1, len(features), self.model.hmm.num_states)
@@ -171,7 +189,9 @@ class Decoder:
         scores = [self.log_likelihoods(segment, acoustic_model) for segment in features]
         beams = [self.settings.beams(widening) for widening in (1, 4, 16)]
         lattices = self._search([self.graph] * len(scores), scores, beams)
-        return [None if found is None else self.rescore(found, language_model) for found in lattices]
+        return [
+            None if found is None else self.rescore(found, language_model) for found in lattices
+        ]
 
     def rescore(self, lattice: Lattice, language_model: LanguageModel | None = None) -> Recognition:
         with self.timer("lattice"):
@@ -199,7 +219,9 @@ class Decoder:
     def compile(self, words: WordGraph) -> SearchGraph:
         with self.timer("graph"):
             network = self._compiler.compile(words)
-            return SearchGraph.from_network(network, self._exit_probs, self.acoustic_scale, self._penalties)
+            return SearchGraph.from_network(
+                network, self._exit_probs, self.acoustic_scale, self._penalties
+            )
 
     @torch.no_grad()
     def align(
@@ -210,12 +232,39 @@ class Decoder:
     ) -> list[Recognition | None]:
         """Force each segment through its deterministic word graph. None where it does not fit."""
         scores = [self.log_likelihoods(segment, acoustic_model) for segment in features]
-        lattices = self._search([self.compile(words) for words in sentences], scores, _ALIGNMENT_BEAMS)
+        lattices = self._search(
+            [self.compile(words) for words in sentences], scores, _ALIGNMENT_BEAMS
+        )
         beam = _ALIGNMENT_BEAMS[0].lattice_beam
         return [
             found and self._recognition(rescoring.constrain(found, words, self._penalties, beam))
             for found, words in zip(lattices, sentences, strict=True)
         ]
+
+    @torch.no_grad()
+    def state_posteriors(
+        self, features: Tensor, sentence: WordGraph, acoustic_model: AcousticModel | None = None
+    ) -> tuple[Tensor, Tensor, Tensor] | None:
+        """Forward-backward through a word graph: frames, tied states and their posteriors."""
+        scores, graph = self.log_likelihoods(features, acoustic_model), self.compile(sentence)
+        for beams in _ALIGNMENT_BEAMS:
+            if trellis := self.engine.search([graph], [scores], self.acoustic_scale, beams)[0]:
+                break
+        else:
+            return None
+        emitting = trellis.num_emitting
+        totals = trellis.graph_scores(graph)[0].astype(np.float64) / self.acoustic_scale
+        totals[:emitting] += _along(trellis, graph, scores)
+        posteriors = np.exp(arc_margins(trellis.sources, trellis.targets, totals, summed=True))
+        keys = trellis.frames[:emitting].astype(np.int64) << 32 | trellis.states(graph)
+        keys, entries = np.unique(keys, return_inverse=True)
+        weights = np.bincount(entries, posteriors[:emitting]).astype(np.float32)
+        keys, weights = keys[weights > _LEAST_POSTERIOR], weights[weights > _LEAST_POSTERIOR]
+        return (
+            torch.from_numpy(keys >> 32),
+            torch.from_numpy(keys & 0xFFFFFFFF),
+            torch.from_numpy(weights),
+        )
 
     def _search(
         self, graphs: Sequence[SearchGraph], scores: Sequence[Tensor], attempts: Sequence[Beams]
@@ -228,18 +277,31 @@ class Decoder:
                 break
             with self.timer("search"):
                 trellises = self.engine.search(
-                    [graphs[at] for at in left], [scores[at] for at in left], self.acoustic_scale, beams
+                    [graphs[at] for at in left],
+                    [scores[at] for at in left],
+                    self.acoustic_scale,
+                    beams,
                 )
             for at, trellis in zip(left, trellises, strict=True):
                 if trellis is not None:
                     lattices[at] = self._lattice(trellis, graphs[at], scores[at], beams)
         return lattices
 
-    def _lattice(self, trellis: Trellis, graph: SearchGraph, scores: Tensor, beams: Beams) -> Lattice:
+    def _lattice(
+        self, trellis: Trellis, graph: SearchGraph, scores: Tensor, beams: Beams
+    ) -> Lattice:
         with self.timer("lattice"):
-            places = trellis.frames[: trellis.num_emitting].astype(np.int64) * scores.shape[1]
-            places = torch.from_numpy(places + trellis.states(graph)).to(scores.device)
-            used = scores.take(places).cpu().numpy()
+            used = _along(trellis, graph, scores)
             return word_lattice(
                 trellis, graph, self.pronunciations, used, self.acoustic_scale, beams.lattice_beam
             )
+
+
+def _along(trellis: Trellis, graph: SearchGraph, scores: Tensor) -> np.ndarray:
+    """The log-likelihood of each emitting arc: all of `scores` that ever leaves its device."""
+    places = trellis.frames[: trellis.num_emitting].astype(np.int64) * scores.shape[1]
+    return (
+        scores.take(torch.from_numpy(places + trellis.states(graph)).to(scores.device))
+        .cpu()
+        .numpy()
+    )

@@ -90,7 +90,9 @@ def fsa_arrays(graph: SearchGraph) -> dict[str, Tensor]:
     places = graph.first_arc[finals + 1]
     arc_ids = np.insert(np.arange(len(graph.arcs), dtype=np.int32), places, FINAL_ARC)
     arcs = np.empty((len(arc_ids), 4), np.int32)
-    arcs[:, 0] = np.repeat(np.arange(num_states, dtype=np.int32), np.diff(graph.first_arc) + is_final)
+    arcs[:, 0] = np.repeat(
+        np.arange(num_states, dtype=np.int32), np.diff(graph.first_arc) + is_final
+    )
     arcs[:, 1:] = graph.arcs.take(arc_ids, axis=0)
     added = places + np.arange(len(finals))
     arcs[added, 1], arcs[added, 2] = num_states, -1

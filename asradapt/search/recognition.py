@@ -27,6 +27,7 @@ class Recognition:
     def word_posteriors(self) -> ndarray:
         """For every arc of the lattice."""
         import os
+
         return word_posteriors(self.lattice, float(os.environ.get("PS", 1)))
 
     @cached_property
@@ -63,5 +64,7 @@ class Recognition:
         arcs = self.word_arcs
         starts = offset + frame_shift * self.lattice.starts[arcs]
         ends = offset + frame_shift * self.lattice.ends[arcs]
-        columns = (np.round(values, 3).tolist() for values in (starts, ends, self.confidences(arcs)))
+        columns = (
+            np.round(values, 3).tolist() for values in (starts, ends, self.confidences(arcs))
+        )
         return tuple(Word(*row) for row in zip(self.words, *columns, strict=True))

@@ -19,14 +19,14 @@ class DecodeSettings:
             length. Lattices are rescored with the whole model.
     """
 
-    beam: float = 11.0
-    max_active: int = 4000
+    beam: float = 12.0
+    max_active: int = 2000
     lattice_beam: float = 6.0
     language_weight: float | None = None
-    word_penalty: float = 0.0
-    silence_penalty: float = 1.0
-    noise_penalty: float = 5.0
-    graph_ngrams: int = 200_000
+    word_penalty: float = 1.25
+    silence_penalty: float = 0.75
+    noise_penalty: float = 4.0
+    graph_ngrams: int = 120_000
     graph_order: int = 2
 
     def __post_init__(self) -> None:
@@ -37,4 +37,6 @@ class DecodeSettings:
 
     def beams(self, widening: int = 1) -> Beams:
         most = self.max_active * widening
-        return Beams(self.beam * widening, most, min(100 * widening**2, most // 2), self.lattice_beam)
+        return Beams(
+            self.beam * widening, most, min(100 * widening**2, most // 2), self.lattice_beam
+        )

@@ -32,7 +32,7 @@ class SpeechModel(torch.nn.Module):
         lexicon: Lexicon,
         language_model: BackoffNgram,
         name: str = "unnamed",
-        language_weight: float = 9.5,
+        language_weight: float = 8.5,
     ) -> None:
         super().__init__()
         self.front_end = front_end
@@ -62,13 +62,17 @@ class SpeechModel(torch.nn.Module):
             and _within(hmm.sequences, NO_STATE, hmm.num_states)
             and _within(hmm.sequences[:, 0], 0, hmm.num_states),
             "fillers": bool(hmm.fillers) and set(hmm.fillers) <= set(hmm.phones),
-            "pronunciations": _are_offsets(lexicon.first_pronunciation, len(lexicon.vocabulary), spoken)
+            "pronunciations": _are_offsets(
+                lexicon.first_pronunciation, len(lexicon.vocabulary), spoken
+            )
             and _are_offsets(lexicon.first_phone, spoken, len(lexicon.phone_ids))
             and _within(lexicon.phone_ids, 0, len(lexicon.phones)),
             "n-grams": len(ngram.levels[0]) == len(ngram.vocabulary)
             and SENTENCE_START in ngram.vocabulary
             and SENTENCE_END in ngram.vocabulary
-            and all(_within(level.keys & WORD_MASK, 0, len(ngram.vocabulary)) for level in ngram.levels),
+            and all(
+                _within(level.keys & WORD_MASK, 0, len(ngram.vocabulary)) for level in ngram.levels
+            ),
             "mixtures": not isinstance(mixtures, GaussianMixtures)
             or (
                 mixtures.codebooks.shape == (hmm.num_states,)

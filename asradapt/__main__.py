@@ -1,0 +1,8 @@
+"""For `python -m asradapt`, and so for `torchrun -m asradapt`."""
+
+import sys
+
+from asradapt.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,81 @@
+"""Turns what people type into Hydra overrides, so that paths need no quoting beyond the shell's."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+PATH_KEYS = frozenset(
+    {
+        *("input", "output", "reference", "hypothesis", "segments", "model", "profile", "notes"),
+        *("topics", "lexicon", "lm", "grammar", "pronunciations", "corpus", "text", "others"),
+    }
+)
+_LIST_KEYS = ("input", "others")
+_FLAGS_WITH_VALUE = (
+    "--config-dir",
+    "-cd",
+    "--config-name",
+    "-cn",
+    "--cfg",
+    "-c",
+    "--package",
+    "-p",
+)
+_OVERRIDE = re.compile(r"(\+{0,2}[A-Za-z_][\w./@-]*)=(.*)", re.DOTALL)
+
+
+def hydra_arguments(arguments: Sequence[str]) -> list[str]:
+    """Bare paths join `input`, and the values of path keys are quoted."""
+    is_sweep = "--multirun" in arguments or "-m" in arguments
+    flags: list[str] = []
+    overrides: list[str] = []
+    lists: dict[str, list[str]] = {}
+    words = iter(arguments)
+    for word in words:
+        match = _OVERRIDE.fullmatch(word)
+        key, value = match.groups() if match else ("", "")
+        if word in _FLAGS_WITH_VALUE:
+            flags += [word, next(words, "")]
+        elif key not in PATH_KEYS and _exists(word):
+            lists.setdefault("input", []).append(word)
+        elif word.startswith("-"):
+            flags.append(word)
+        elif not match and not word.startswith("~"):
+            lists.setdefault("input", []).append(word)
+        elif key not in PATH_KEYS or _is_hydra_syntax(key, value, is_sweep):
+            overrides.append(word)
+        elif key in _LIST_KEYS:
+            lists.setdefault(key, []).append(value)
+        else:
+            overrides.append(f"{key}={quoted(value)}")
+    overrides += [f"{key}=[{','.join(map(quoted, paths))}]" for key, paths in lists.items()]
+    return [*flags, *overrides]
+
+
+def _exists(path: str) -> bool:
+    try:
+        return Path(path).exists()
+    except (OSError, ValueError):
+        return False
+
+
+def _is_hydra_syntax(key: str, value: str, is_sweep: bool) -> bool:
+    if _exists(value):
+        return False
+    is_list = key in _LIST_KEYS and value.startswith("[") and value.endswith("]")
+    is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    return (
+        value == "null" or is_list or is_quoted or (is_sweep and "," in value and key != "output")
+    )
+
+
+def quoted(path: str) -> str:
+    """A Hydra string that OmegaConf resolves to exactly `path`, with a leading ~ expanded."""
+    if path.startswith("~/") and not _exists(path):
+        path = str(Path(path).expanduser())
+    literal = re.sub(r"(\\*)\$\{", lambda found: found[1] * 2 + "\\${", path)
+    return (
+        "'"
+        + re.sub(r"(\\*)('|\Z)", lambda found: found[1] * 2 + "\\'" * len(found[2]), literal)
+        + "'"
+    )

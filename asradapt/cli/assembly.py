@@ -1,0 +1,138 @@
+"""Builds the objects that a configuration describes."""
+
+import hashlib
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import torch
+from hydra.utils import get_object, instantiate
+from omegaconf import DictConfig, OmegaConf
+
+import asradapt
+from asradapt.cache import content_key
+from asradapt.corpus.segmentation import PauseSegmenter
+from asradapt.errors import AsrAdaptError
+from asradapt.formats.bundle import MODEL_FILE, load_model
+from asradapt.formats.profile import Profile
+from asradapt.pipeline.models import with_grammar, with_language_files
+from asradapt.pipeline.recipe import Adaptation
+from asradapt.pipeline.transcriber import Transcriber
+from asradapt.pipeline.workers import available_cores
+from asradapt.search.decoder import Decoder
+from asradapt.search.engines import make_engine
+from asradapt.search.settings import DecodeSettings
+
+_NOT_SETTINGS = (
+    "input",
+    "output",
+    "reference",
+    "segments",
+    "notes",
+    "jobs",
+    "verbose",
+    "unit",
+    "report",
+)
+
+
+def optional_path(value: str | None) -> Path | None:
+    return None if value is None else Path(str(value))
+
+
+def input_paths(config: DictConfig) -> list[Path]:
+    given = config.input
+    return [Path(str(path)) for path in (given if OmegaConf.is_list(given) else [given])]
+
+
+def build(node: Any, *arguments: Any, **parts: Any) -> Any:
+    """The object that a node's `_target_` names, with plain lists and dictionaries."""
+    return None if not node else instantiate(node, *arguments, _convert_="all", **parts)
+
+
+def checked_device(name: str) -> torch.device:
+    try:
+        device = torch.device(str(name))
+    except RuntimeError:
+        device = torch.device("meta")
+    if device.type not in ("cpu", "cuda"):
+        raise AsrAdaptError(f"device={name} is not a device; choose cpu, cuda or cuda:N")
+    if device.type == "cuda" and not (
+        torch.cuda.is_available() and (device.index or 0) < torch.cuda.device_count()
+    ):
+        raise AsrAdaptError(f"device={name}: torch finds no such GPU; `asradapt doctor` says why")
+    return device
+
+
+def build_transcriber(config: DictConfig) -> Transcriber:
+    device = checked_device(config.device)
+    settings, segmenter = (
+        _plain(DecodeSettings, config, "decode"),
+        _plain(PauseSegmenter, config, "segmenter"),
+    )
+    adaptation = _plain(
+        Adaptation,
+        config,
+        "adaptation",
+        acoustic={name: build(step) for name, step in (config.acoustic or {}).items()},
+        weighting=build(config.weighting),
+        language=build(config.language),
+    )
+    engine = make_engine(config.search, config.jobs or available_cores())
+    files = (optional_path(config[key]) for key in ("lm", "lexicon", "pronunciations"))
+    model, pronouncer = with_language_files(load_model(config.model), *files)
+    grammar = None
+    if config.grammar is not None:
+        model, grammar = with_grammar(model, str(config.grammar), config.grammar_depth, pronouncer)
+    parts = {name: build(config[name]) for name in ("front_end", "acoustic_model") if config[name]}
+    model = model.replace(**parts).to(device).eval()
+    decoder = Decoder(model, engine, settings, grammar)
+    if config.language_model:
+        decoder = decoder.with_language_model(
+            build(config.language_model, model.language_model).to(device)
+        )
+    return build(config.transcriber, _partial_=True)(
+        decoder,
+        adaptation,
+        segmenter=segmenter,
+        profile=None if config.profile is None else Profile.load(config.profile, model),
+        pronouncer=pronouncer,
+    )
+
+
+def _plain(kind: Any, config: DictConfig, key: str, **parts: Any) -> Any:
+    values: Any = OmegaConf.to_container(config[key], resolve=True)
+    try:
+        return kind(**values, **parts)
+    except TypeError as error:
+        raise AsrAdaptError(f"{key}={values}: {error}") from error
+
+
+def settings_key(config: DictConfig, engine: str) -> str:
+    """A digest of the settings, of the files that they name, and of the code that they run."""
+    settings: Any = OmegaConf.to_container(config, resolve=True)
+    settings = {key: value for key, value in settings.items() if key not in _NOT_SETTINGS}
+    package = hashlib.sha256()
+    for source in sorted(Path(asradapt.__file__).parent.rglob("*.py")):
+        package.update(source.read_bytes())
+    return content_key(settings, engine, package.hexdigest(), *_named_files("", settings))
+
+
+def _named_files(key: str, value: Any) -> Iterator[Path]:
+    if isinstance(value, dict | list):
+        for inner, item in (
+            value.items() if isinstance(value, dict) else ((key, item) for item in value)
+        ):
+            yield from _named_files(inner, item)
+    elif key == "_target_":
+        source = inspect.getsourcefile(get_object(value))
+        yield from [Path(source)] if source else []
+    elif isinstance(value, str) and value and key not in ("search", "device") and len(value) < 250:
+        path = Path(value)
+        if (path / MODEL_FILE).is_file():
+            yield path / MODEL_FILE
+        elif path.is_file():
+            yield path
+        elif path.is_dir() and key in ("topics", "others"):
+            yield from sorted(file for file in path.rglob("*") if file.is_file())

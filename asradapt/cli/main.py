@@ -1,0 +1,54 @@
+"""The `asradapt` command. Heavy libraries load only once a command runs."""
+
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from asradapt.cli.manual import COMMANDS, OVERVIEW
+from asradapt.errors import AsrAdaptError
+
+_PLAIN_COMMANDS = ("lm", "doctor")
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if command in ("-h", "--help", "help"):
+        print(OVERVIEW, end="")
+        return 0
+    if command == "--version":
+        from importlib.metadata import version
+
+        print(f"asradapt {version('asradapt')}")
+        return 0
+    if command in COMMANDS and {"-h", "--help"} & set(rest):
+        print(COMMANDS[command], end="")
+        return 0
+    # `jobs` is the only parallelism; libraries read these as they load.
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    logging.basicConfig(format="asradapt: %(message)s", handlers=[_ToStandardError()])
+    try:
+        if command in _PLAIN_COMMANDS:
+            return importlib.import_module(f"asradapt.cli.{command}").main(rest)
+        if command not in COMMANDS:
+            names = ", ".join([*COMMANDS, *_PLAIN_COMMANDS])
+            raise AsrAdaptError(f"{command!r} is not a command; choose from {names}")
+        from asradapt.cli.launch import launch
+
+        return launch(command, rest)
+    except AsrAdaptError as error:
+        print(f"asradapt: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("asradapt: interrupted; the same command goes on from here", file=sys.stderr)
+        return _INTERRUPTED
+
+
+class _ToStandardError(logging.Handler):
+    """Looks `sys.stderr` up each time, since a progress bar replaces it while it is shown."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr)

@@ -1,0 +1,71 @@
+"""`asradapt transcribe`."""
+
+import sys
+import time
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from asradapt.cli.assembly import build_transcriber, input_paths, optional_path, settings_key
+from asradapt.cli.display import progress_bar, show_summary
+from asradapt.corpus.recordings import find_sources
+from asradapt.corpus.references import read_references
+from asradapt.evaluation.summary import summarise
+from asradapt.formats.run_folder import RunFolder
+from asradapt.pipeline.batch import transcribe_groups
+from asradapt.pipeline.jobs import by_speaker, make_jobs
+from asradapt.pipeline.workers import Workers
+from asradapt.storage import write_text
+
+
+def run(config: DictConfig) -> dict[str, Any]:
+    started = time.monotonic()
+    folder = RunFolder(Path(str(config.output)))
+    sources, failures = find_sources(input_paths(config), allow_commands=config.allow_commands)
+    references = {}
+    if config.reference is not None and sources:
+        references = read_references(
+            Path(str(config.reference)), [source.name for source in sources]
+        )
+    jobs = make_jobs(
+        sources,
+        segments=optional_path(config.segments),
+        notes=optional_path(config.notes),
+        known_words=references if config.adaptation.supervised else None,
+    )
+    with Workers(config.jobs) as workers:
+        transcriber = build_transcriber(config)
+        decoder = transcriber.decoder
+        key = settings_key(config, decoder.engine.name)
+        write_text(folder.path / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
+        total = transcriber.most_passes * sum(source.estimated_duration() for source in sources)
+        with closing(decoder.engine), progress_bar("Transcribing", total) as advance:
+            if jobs:
+                failures += transcribe_groups(
+                    transcriber, by_speaker(jobs), folder, key, workers, advance
+                )
+
+    failed = {failure.input for failure in failures}
+    records = (
+        (source.name, folder.read(source.name)) for source in sources if source.input not in failed
+    )
+    totals = summarise(
+        ((name, record.passes) for name, record in records if record), references, config.unit
+    )
+    summary = {
+        "engine": decoder.engine.name,
+        "device": str(decoder.model.device),
+        "wall_seconds": round(time.monotonic() - started, 2),
+        **totals,
+        "failed": [asdict(failure) for failure in failures],
+        "stage_seconds": {stage: round(spent, 2) for stage, spent in decoder.timer.seconds.items()},
+    }
+    folder.write_summary(summary)
+    for failure in failures:
+        print(f"asradapt: {failure.input}: {failure.reason}", file=sys.stderr)
+    show_summary(summary)
+    print(f"Files are in {folder.path}")
+    return summary

@@ -1,0 +1,109 @@
+"""Transcribes many recordings into a run folder, skipping those that are already done."""
+
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from asradapt.cache import content_key
+from asradapt.corpus.documents import document_paths
+from asradapt.corpus.source import Failure
+from asradapt.errors import AsrAdaptError
+from asradapt.formats.run_folder import Record, RunFolder
+from asradapt.pipeline.talk import Job
+from asradapt.pipeline.transcriber import Transcriber
+from asradapt.pipeline.workers import Workers
+
+_MOST_GROUPS_AT_ONCE = 4
+
+
+def transcribe_groups(
+    transcriber: Transcriber,
+    groups: Sequence[Sequence[Job]],
+    folder: RunFolder,
+    settings_key: str,
+    workers: Workers,
+    advance: Callable[[float], None],
+    worker_name: str = "0",
+) -> list[Failure]:
+    """Groups overlap in time, so that one's serial steps hide behind another's search.
+
+    `settings_key` must change whenever the transcriber would give other results. `advance` hears
+    of `most_passes` seconds for each estimated second of audio.
+    """
+
+    def transcribe(jobs: Sequence[Job]) -> list[Failure]:
+        left = transcriber.most_passes * sum(job.source.estimated_duration() for job in jobs)
+
+        def step(seconds: float) -> None:
+            nonlocal left
+            advance(min(seconds, left))
+            left -= min(seconds, left)
+
+        try:
+            key = workers.run(lambda: content_key(settings_key, *map(_job_key, jobs)))
+            records = (folder.read(job.source.name) for job in jobs)
+            if all(record is not None and record.key == key for record in records):
+                return []
+            failures, saved = [], set()
+            for job, outcome in zip(jobs, transcriber.run(jobs, workers, scratch, step)):
+                if isinstance(outcome, Failure):
+                    failures.append(outcome)
+                    continue
+                profiles = [profile for profile in outcome.profiles if profile.speaker not in saved]
+                saved |= {profile.speaker for profile in profiles}
+                folder.write(
+                    job.source.name, Record(key, outcome.passes, outcome.added_words), profiles
+                )
+            return failures
+        except (AsrAdaptError, OSError, MemoryError) as error:
+            return [Failure(job.source.input, str(error) or "out of memory") for job in jobs]
+        finally:
+            step(left)
+
+    with _scratch_folder(folder.path, worker_name) as scratch:
+        transcriber.prepare(workers)
+        drivers = ThreadPoolExecutor(min(workers.jobs, _MOST_GROUPS_AT_ONCE))
+        try:
+            return [failure for failures in drivers.map(transcribe, groups) for failure in failures]
+        except BaseException:
+            workers.close()
+            raise
+        finally:
+            drivers.shutdown(cancel_futures=True)
+
+
+def _job_key(job: Job) -> str:
+    try:
+        audio = job.source.fingerprint()
+        notes = [document for path in job.notes for document in document_paths(path)]
+    except AsrAdaptError:
+        return "unreadable"  # the transcriber says why, and goes on with the rest of the group
+    source = job.source
+    return content_key(source.name, audio, source.spans, source.speakers, job.known_words, *notes)
+
+
+@contextmanager
+def _scratch_folder(output: Path, worker_name: str) -> Iterator[Path]:
+    """Inside the run folder, where the next run clears what a killed one left."""
+    scratch = output / f".work-{worker_name}"
+    lock = FileLock(f"{scratch}.lock")
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.mkdir()
+    except Timeout as error:
+        raise AsrAdaptError(f"{output}: another run is writing to it") from error
+    except OSError as error:
+        raise AsrAdaptError(f"{output}: cannot be written: {error.strerror}") from error
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        lock.release()
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()

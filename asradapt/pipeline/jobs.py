@@ -1,0 +1,63 @@
+"""From the paths that the user gave to jobs, grouped by speaker."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from asradapt.corpus.documents import find_notes
+from asradapt.corpus.passages import Reference
+from asradapt.corpus.references import read_spans
+from asradapt.corpus.source import Source
+from asradapt.errors import AsrAdaptError
+from asradapt.pipeline.talk import Job
+
+logger = logging.getLogger(__name__)
+
+
+def make_jobs(
+    sources: Sequence[Source],
+    *,
+    segments: Path | None = None,
+    notes: Path | None = None,
+    known_words: Mapping[str, Reference] | None = None,
+) -> list[Job]:
+    """`segments` gives times and speakers only. `known_words` is for supervised adaptation only."""
+    spans = (
+        read_spans(segments, [source.name for source in sources]) if segments and sources else {}
+    )
+    jobs = []
+    for source in sources:
+        if source.name in spans:
+            source = replace(source, spans=tuple(spans[source.name]))
+        elif segments:
+            logger.warning(
+                "%s: has no segments for %s, which is cut at pauses", segments, source.name
+            )
+        documents = tuple(find_notes(notes, source.name)) if notes else ()
+        jobs.append(Job(source, (known_words or {}).get(source.name), documents))
+    if notes and jobs and not any(job.notes for job in jobs):
+        raise AsrAdaptError(
+            f"{notes}: no file there is named like a recording, such as {jobs[0].source.name}"
+        )
+    return jobs
+
+
+def by_speaker(jobs: Sequence[Job]) -> list[list[Job]]:
+    """Recordings with a named speaker in common go together, in their first order."""
+    leaders = list(range(len(jobs)))
+
+    def leader(place: int) -> int:
+        while leaders[place] != place:
+            leaders[place] = leaders[leaders[place]]
+            place = leaders[place]
+        return place
+
+    first_with: dict[str, int] = {}
+    for place, job in enumerate(jobs):
+        for speaker in job.speakers:
+            leaders[leader(place)] = leader(first_with.setdefault(speaker, place))
+    groups: dict[int, list[Job]] = {}
+    for place, job in enumerate(jobs):
+        groups.setdefault(leader(place), []).append(job)
+    return list(groups.values())

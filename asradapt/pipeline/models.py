@@ -1,0 +1,60 @@
+"""Puts the user's own lexicon, n-gram or grammar into a model."""
+
+from pathlib import Path
+
+import torch
+
+from asradapt.errors import AsrAdaptError
+from asradapt.language.base import SENTENCE_END, SENTENCE_START, Vocabulary
+from asradapt.language.lexicon import Lexicon, Pronunciation
+from asradapt.language.ngram import BackoffNgram, NgramLevel
+from asradapt.language.pronunciation import Pronouncer
+from asradapt.language.word_graph import WordGraph
+from asradapt.search.speech_model import SpeechModel
+
+UNIT_LOOP = "units"
+"""The name of the grammar in which any of the model's phones or syllables may follow any other."""
+
+
+def with_language_files(
+    model: SpeechModel, lm: Path | None, lexicon: Path | None, pronunciations: Path | None
+) -> tuple[SpeechModel, Pronouncer]:
+    """`lm` and `lexicon` replace the model's; `pronunciations` overrides single words."""
+    from asradapt.language.arpa import read_arpa
+    from asradapt.language.diagnostics import check_lexicon
+    from asradapt.language.lexicon_file import read_lexicon
+
+    if lm is not None:
+        model = model.replace(language_model=read_arpa(lm))
+    if lexicon is not None:
+        model = model.replace(lexicon=read_lexicon(lexicon))
+    pronouncer = Pronouncer(model.lexicon, pronunciations)
+    if pronunciations is not None:
+        model = model.replace(lexicon=pronouncer.extend(model.lexicon, [])[0])
+    if lm is not None or lexicon is not None:
+        check_lexicon(model.language_model, model.lexicon)
+    return model, pronouncer
+
+
+def with_grammar(
+    model: SpeechModel, grammar: str, max_depth: int, pronouncer: Pronouncer
+) -> tuple[SpeechModel, WordGraph]:
+    """A model over the words of a JSGF file, or of `UNIT_LOOP`, and the graph for its decoder."""
+    from asradapt.language.grammar import read_jsgf, word_loop
+
+    if grammar == UNIT_LOOP:
+        units = [phone for phone in model.hmm.phones if phone not in model.hmm.fillers]
+        lexicon = Lexicon.from_pronunciations(Pronunciation(unit, (unit,)) for unit in units)
+        vocabulary = Vocabulary([SENTENCE_START, SENTENCE_END, *units])
+        graph = word_loop(vocabulary)
+    else:
+        vocabulary, graph = read_jsgf(Path(grammar), max_depth)
+        words = [word for word in vocabulary.words if word not in (SENTENCE_START, SENTENCE_END)]
+        lexicon = pronouncer.extend(model.lexicon, words)[0]
+        if unknown := [word for word in words if word not in lexicon]:
+            raise AsrAdaptError(f"{grammar}: cannot pronounce {unknown[0]!r}; give pronunciations=")
+    size = len(vocabulary)
+    flat = NgramLevel(
+        torch.arange(size), torch.full((size,), 1 / (size - 1)).log(), torch.zeros(size)
+    )
+    return model.replace(lexicon=lexicon, language_model=BackoffNgram(vocabulary, [flat])), graph

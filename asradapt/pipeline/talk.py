@@ -1,0 +1,201 @@
+"""A recording while it is being worked on: its segments, their features and their lattices."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import torch
+from torch import Tensor
+
+from asradapt.acoustic.base import AcousticModel
+from asradapt.corpus.audio import open_recording
+from asradapt.corpus.passages import Reference
+from asradapt.corpus.segmentation import PauseSegmenter, Span, cuts_of
+from asradapt.corpus.source import Source
+from asradapt.corpus.transcript import Seconds, Transcript, Utterance, Word
+from asradapt.errors import AsrAdaptError
+from asradapt.language.lexicon import Pronunciation
+from asradapt.lattice.lattice import Lattice
+from asradapt.pipeline.shelf import Shelf
+from asradapt.pipeline.workers import Workers
+from asradapt.search.decoder import Decoder
+from asradapt.search.recognition import Recognition
+from asradapt.search.speech_model import SpeechModel
+from asradapt.weighting.base import RecognisedSegment
+
+if TYPE_CHECKING:
+    from lhotse import MonoCut, Recording
+
+_LONGEST_GIVEN_SEGMENT: Seconds = 60.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """A recording, and what the user gave with it.
+
+    Attributes:
+        known_words: set for supervised adaptation only.
+        notes: documents about this talk.
+    """
+
+    source: Source
+    known_words: Reference | None = None
+    notes: tuple[Path, ...] = ()
+
+    @property
+    def speakers(self) -> set[str]:
+        """The speakers that a manifest or an STM names."""
+        named = {span.speaker for span in self.source.spans or () if span.speaker}
+        return named | set(self.source.speakers)
+
+
+@dataclass(eq=False)
+class Talk:
+    """`decoder` is the base one, with the talk's notes if it has any."""
+
+    job: Job
+    decoder: Decoder
+    shelf: Shelf
+    duration: Seconds = 0.0
+    segments: list["Segment"] = field(default_factory=list)
+    added_words: list[Pronunciation] = field(default_factory=list)
+    others: list[Sequence[Word]] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.job.source.name
+
+    def read(self, segmenter: PauseSegmenter, workers: Workers) -> None:
+        """Cut the audio into segments, and shelve their features."""
+        front_end = self.decoder.model.front_end
+
+        def cut() -> tuple["Recording", list["MonoCut"]]:
+            with self.decoder.timer("reading"):
+                recording = open_recording(
+                    self.job.source, front_end.sample_rate, self.shelf.folder
+                )
+                return recording, cuts_of(recording, _spans(self.job.source, recording, segmenter))
+
+        recording, cuts = workers.run(cut)
+        self.duration, self.segments = recording.duration, list(workers.map(self._segment, cuts))
+        for audio in recording.sources:
+            if Path(str(audio.source)).is_relative_to(self.shelf.folder):
+                Path(str(audio.source)).unlink()
+
+    def _segment(self, cut: "MonoCut") -> "Segment":
+        with self.decoder.timer("reading"):
+            samples = torch.from_numpy(cut.load_audio())
+        source = self.job.source
+        sole_speaker = source.speakers[0] if len(source.speakers) == 1 else self.name
+        segment = Segment(self, cut.start, cut.end, cut.supervisions[0].speaker or sole_speaker)
+        if samples.any():
+            with self.decoder.timer("features"):
+                segment.features = features_of(self.decoder.model, samples[0])
+        return segment
+
+    def transcript(self) -> Transcript:
+        utterances = (
+            Utterance(round(part.start, 3), round(part.end, 3), part.speaker, part.words)
+            for part in self.segments
+        )
+        return Transcript(self.name, self.duration, tuple(utterances))
+
+
+@dataclass(eq=False)
+class Segment:
+    """`num_frames` is zero for digital silence, which is never decoded.
+
+    Attributes:
+        words: from the latest pass.
+        known_words: the reference's words here, in supervised adaptation.
+        fold: which part of the material it is in, when parts are left out in turn.
+    """
+
+    talk: Talk
+    start: Seconds
+    end: Seconds
+    speaker: str
+    num_frames: int = 0
+    words: tuple[Word, ...] = ()
+    known_words: Sequence[str] | None = None
+    fold: int = 0
+
+    @property
+    def features(self) -> Tensor:
+        stored = self.talk.shelf[self, "features"]["features"]
+        return torch.from_numpy(stored).to(self.talk.decoder.model.device)
+
+    @features.setter
+    def features(self, features: Tensor) -> None:
+        self.talk.shelf[self, "features"] = {"features": features.cpu().numpy()}
+        self.num_frames = len(features)
+
+    @property
+    def is_recognised(self) -> bool:
+        return (self, "lattice") in self.talk.shelf
+
+    @property
+    def recognition(self) -> Recognition:
+        return Recognition(
+            Lattice(**self.talk.shelf[self, "lattice"]), self.talk.decoder.pronunciations
+        )
+
+    @recognition.setter
+    def recognition(self, found: Recognition) -> None:
+        self.talk.shelf[self, "lattice"] = vars(found.lattice)
+        self.words = found.timed_words(self.start, self.talk.decoder.model.front_end.frame_shift)
+
+    def recognised(self, acoustic_model: AcousticModel) -> RecognisedSegment:
+        """With the alignment of its known words, if it has them and they fit."""
+        decoder, features, reference = self.talk.decoder, self.features, None
+        if self.known_words is not None:
+            sentence = decoder.word_graph(self.known_words)
+            reference = decoder.align([features], [sentence], acoustic_model)[0]
+        others = [
+            [word for word in words if self.start <= (word.start + word.end) / 2 < self.end]
+            for words in self.talk.others
+        ]
+        return RecognisedSegment(
+            self.start, features, self.recognition, decoder, acoustic_model, reference, others
+        )
+
+
+def features_of(model: SpeechModel, samples: Tensor) -> Tensor:
+    """(frames, dim) for one segment's `samples`, at the front end's rate."""
+    features = model.front_end(samples[None].to(model.device))
+    if features.dim() != 3 or len(features) != 1:
+        raise AsrAdaptError(
+            f"{type(model.front_end).__name__} returned shape {tuple(features.shape)} for one "
+            "waveform, not (batch, time, dim)"
+        )
+    return features[0]
+
+
+def in_batches(segments: Sequence[Segment], max_frames: int) -> Iterator[list[Segment]]:
+    """Consecutive segments of up to `max_frames` in all; a longer one goes alone."""
+    batch: list[Segment] = []
+    frames = 0
+    for segment in segments:
+        if batch and frames + segment.num_frames > max_frames:
+            yield batch
+            batch, frames = [], 0
+        batch.append(segment)
+        frames += segment.num_frames
+    if batch:
+        yield batch
+
+
+def _spans(source: Source, recording: "Recording", segmenter: PauseSegmenter) -> list[Span]:
+    """The given spans, with very long ones cut at pauses; or else the segmenter's."""
+    if source.spans is None:
+        return segmenter(recording)
+    spans, found = [], None
+    for span in source.spans:
+        if span.end - span.start <= _LONGEST_GIVEN_SEGMENT:
+            spans.append(span)
+            continue
+        found = segmenter(recording) if found is None else found
+        pieces = ((max(span.start, piece.start), min(span.end, piece.end)) for piece in found)
+        spans += [Span(start, end, span.speaker) for start, end in pieces if end - start > 0.05]
+    return spans

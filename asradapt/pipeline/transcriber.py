@@ -1,0 +1,160 @@
+"""Recordings in, transcripts out."""
+
+import logging
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from asradapt.corpus.recordings import find_sources
+from asradapt.corpus.segmentation import PauseSegmenter
+from asradapt.corpus.source import Failure
+from asradapt.corpus.transcript import Transcript, Word
+from asradapt.errors import AsrAdaptError
+from asradapt.formats.profile import Profile, mixtures_of
+from asradapt.language.lexicon import Pronunciation
+from asradapt.language.pronunciation import Pronouncer
+from asradapt.pipeline.passes import Passes
+from asradapt.pipeline.recipe import Adaptation
+from asradapt.pipeline.shelf import Shelf
+from asradapt.pipeline.talk import Job, Talk
+from asradapt.pipeline.workers import Workers
+from asradapt.search.decoder import Decoder
+
+logger = logging.getLogger(__name__)
+
+OtherSystem = Callable[[Job, Workers, Path], Sequence[Word]]
+"""The words of a second recogniser for a job, given workers and a scratch folder."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """What was found in one recording.
+
+    Attributes:
+        passes: each pass's transcript, by name, in order.
+        added_words: the pronunciations that were made for its notes or its reference.
+        profiles: one for each of its speakers who was adapted to.
+    """
+
+    passes: dict[str, Transcript]
+    added_words: Sequence[Pronunciation] = ()
+    profiles: Sequence[Profile] = field(default=(), repr=False, compare=False)
+
+    @property
+    def transcript(self) -> Transcript:
+        """The last pass."""
+        return list(self.passes.values())[-1]
+
+
+class Transcriber:
+    """Recognises, adapts to each speaker and talk, and recognises again.
+
+    Args:
+        adaptation: by default there is none, and so one pass.
+        profile: start from this speaker's model.
+        others: second recognisers, for weightings that ask for their agreement.
+        pronouncer: for words that the lexicon lacks.
+    """
+
+    def __init__(
+        self,
+        decoder: Decoder,
+        adaptation: Adaptation | None = None,
+        *,
+        segmenter: PauseSegmenter | None = None,
+        profile: Profile | None = None,
+        others: Sequence[OtherSystem] = (),
+        pronouncer: Pronouncer | None = None,
+    ) -> None:
+        self.model = decoder.model
+        self.decoder = decoder
+        if profile is not None:
+            self.decoder = decoder.with_acoustic_model(profile.applied_to(self.model))
+        self.adaptation = (Adaptation() if adaptation is None else adaptation).to(self.model.device)
+        self.segmenter = segmenter or PauseSegmenter()
+        self.others = others
+        self.pronouncer = pronouncer or Pronouncer(self.model.lexicon)
+        if self.adaptation.acoustic:
+            mixtures_of(self.model)
+        if self.adaptation.weighting.needs_others and not others:
+            name = type(self.adaptation.weighting).__name__
+            raise AsrAdaptError(f"{name} needs a second recogniser: give others=")
+
+    @property
+    def most_passes(self) -> int:
+        return 1 + self.adaptation.iterations
+
+    def transcribe(
+        self, audio: str | Path, *, notes: str | Path | None = None, jobs: int | None = None
+    ) -> Result:
+        """One recording, on `jobs` cores (by default, all)."""
+        sources, failures = find_sources([Path(audio)])
+        if failures:
+            raise AsrAdaptError(f"{failures[0].input}: {failures[0].reason}")
+        if len(sources) != 1:
+            raise AsrAdaptError(f"{audio}: holds {len(sources)} recordings; give one at a time")
+        job = Job(sources[0], notes=() if notes is None else (Path(notes),))
+        with Workers(jobs) as workers:
+            self.prepare(workers)
+            [outcome] = self.run([job], workers)
+        if isinstance(outcome, Failure):
+            raise AsrAdaptError(f"{outcome.input}: {outcome.reason}")
+        return outcome
+
+    def prepare(self, workers: Workers) -> None:
+        """Build or load what all talks share, side by side."""
+        tasks: list[Callable[[], object]] = [lambda: self.decoder.graph]
+        if self.adaptation.language is not None:
+            tasks.append(partial(self.adaptation.language.prepare, self.decoder.language_model))
+        workers.each(lambda task: task(), tasks)
+
+    def run(
+        self,
+        jobs: Sequence[Job],
+        workers: Workers,
+        scratch: Path | None = None,
+        advance: Callable[[float], None] = lambda _seconds: None,
+    ) -> list[Result | Failure]:
+        """Recordings that share speakers, together. `advance` hears of the audio as it is done."""
+        with tempfile.TemporaryDirectory(prefix="asradapt-", dir=scratch) as folder:
+            opened = [self._open(job, workers, Shelf(Path(folder))) for job in jobs]
+            talks = [talk for talk in opened if isinstance(talk, Talk)]
+            results = iter(self.results(talks, workers, advance) if talks else ())
+            return [next(results) if isinstance(talk, Talk) else talk for talk in opened]
+
+    def results(
+        self, talks: Sequence[Talk], workers: Workers, advance: Callable[[float], None]
+    ) -> Iterable[Result]:
+        passes = Passes(talks, self.adaptation, workers, advance)
+        transcripts = {name: [talk.transcript() for talk in talks] for name in passes}
+        for place, talk in enumerate(talks):
+            speakers = dict.fromkeys(segment.speaker for segment in talk.segments)
+            profiles = [passes.profiles[name] for name in speakers if name in passes.profiles]
+            by_pass = {name: found[place] for name, found in transcripts.items()}
+            yield Result(by_pass, talk.added_words, profiles)
+
+    def _open(self, job: Job, workers: Workers, shelf: Shelf) -> Talk | Failure:
+        talk = Talk(job, self.decoder, shelf)
+        try:
+            if self.adaptation.supervised and job.known_words is None:
+                raise AsrAdaptError("supervised adaptation needs its words in reference=")
+            workers.run(partial(self._add_words, talk))
+            talk.read(self.segmenter, workers)
+            talk.others = [other(job, workers, shelf.folder) for other in self.others]
+        except AsrAdaptError as error:
+            return Failure(job.source.input, str(error).removeprefix(f"{job.source.input}: "))
+        return talk
+
+    def _add_words(self, talk: Talk) -> None:
+        if talk.job.notes:
+            from asradapt.adaptation.language.notes import add_notes
+            from asradapt.corpus.documents import read_sentences
+
+            decoder, sentences = self.decoder, read_sentences(talk.job.notes)
+            with decoder.timer("language"):
+                model, lexicon, talk.added_words = add_notes(
+                    decoder.language_model, decoder.lexicon, sentences, self.pronouncer
+                )
+                talk.decoder = decoder.with_language_model(model, lexicon)

@@ -1,0 +1,6 @@
+# @package _global_
+defaults:
+  - override /acoustic: best
+
+adaptation:
+  folds: 6

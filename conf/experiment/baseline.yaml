@@ -1,0 +1,4 @@
+# @package _global_
+# One pass, without adaptation.
+adaptation:
+  iterations: 0

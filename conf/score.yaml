@@ -1,0 +1,8 @@
+defaults:
+  - _self_
+  - launch: quiet
+
+reference: ???
+hypothesis: ???
+against: null
+unit: word

@@ -1,0 +1,3 @@
+_target_: asradapt.weighting.posterior.PosteriorConfidence
+threshold: 0.0
+exponent: 1.0
