@@ -16,7 +16,9 @@ from asradapt.acoustic.hmm import Hmm
 from asradapt.cache import Arrays, cached_arrays, content_key
 from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
+from asradapt.features.lpc import LpcMelCepstra
 from asradapt.features.mfcc import Mfcc
+from asradapt.features.spliced import Spliced
 from asradapt.formats.container import prefixed, read_container, under, write_container
 from asradapt.language.lexicon import Lexicon
 from asradapt.language.ngram import BackoffNgram
@@ -28,7 +30,9 @@ MODEL_FILE = "model.safetensors"
 _KIND = "model bundle"
 _IMPORT_VERSION = 1
 """Part of the cache key: raise it whenever importing the embedded model gives other arrays."""
-_FRONT_ENDS: dict[str, type[FrontEnd]] = {kind.__name__: kind for kind in (Mfcc,)}
+_FRONT_ENDS: dict[str, type[FrontEnd]] = {
+    kind.__name__: kind for kind in (Mfcc, LpcMelCepstra, Spliced)
+}
 _MIXTURES = {
     kind.__name__: kind
     for kind in (GaussianMixtures, TiedMixtureGmm, DiagonalGmm, FullCovarianceGmm)
@@ -43,6 +47,8 @@ def save_model(model: SpeechModel, folder: str | Path) -> None:
         "front_end": _describe(model.front_end),
         "acoustic_model": _name_in(_MIXTURES, model.acoustic_model),
     }
+    if model.canonical_model is not None:
+        header["canonical_model"] = _name_in(_MIXTURES, model.canonical_model)
     write_container(Path(folder) / MODEL_FILE, _KIND, FORMAT_VERSION, header, _arrays(model))
 
 
@@ -91,7 +97,9 @@ def module_arrays(module: torch.nn.Module) -> Arrays:
 
 
 def _arrays(model: SpeechModel) -> Arrays:
+    canonical = {} if model.canonical_model is None else module_arrays(model.canonical_model)
     return {
+        **prefixed("canonical_model", canonical),
         **prefixed("front_end", module_arrays(model.front_end)),
         **prefixed("acoustic_model", module_arrays(model.acoustic_model)),
         **prefixed("hmm", model.hmm.to_arrays()),
@@ -100,19 +108,24 @@ def _arrays(model: SpeechModel) -> Arrays:
     }
 
 
-def _assemble(header: dict[str, Any], arrays: Arrays) -> SpeechModel:
+def _mixtures(part: str, header: dict[str, Any], arrays: Arrays) -> GaussianMixtures:
     # Every kind of mixture is stored in the common layout, whatever its own constructor takes.
-    kind = _MIXTURES[header["acoustic_model"]]
+    kind = _MIXTURES[header[part]]
     mixtures = kind.__new__(kind)
-    GaussianMixtures.__init__(mixtures, **_tensors(under("acoustic_model", arrays)))
+    GaussianMixtures.__init__(mixtures, **_tensors(under(part, arrays)))
+    return mixtures
+
+
+def _assemble(header: dict[str, Any], arrays: Arrays) -> SpeechModel:
     return SpeechModel(
         _front_end(header["front_end"], under("front_end", arrays)),
-        mixtures,
+        _mixtures("acoustic_model", header, arrays),
         Hmm.from_arrays(under("hmm", arrays)),
         Lexicon.from_arrays(under("lexicon", arrays)),
         BackoffNgram.from_arrays(under("language_model", arrays)),
         str(header["name"]),
         float(header["language_weight"]),
+        _mixtures("canonical_model", header, arrays) if "canonical_model" in header else None,
     )
 
 

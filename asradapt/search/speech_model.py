@@ -22,6 +22,8 @@ class SpeechModel(torch.nn.Module):
     Attributes:
         name: what messages call it.
         language_weight: the language model's weight against the acoustic model that suits it.
+        canonical_model: from speaker-adaptive training, over the same states. It is for features
+            that fMLLR has adapted, so adaptation that begins with fMLLR starts from it.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class SpeechModel(torch.nn.Module):
         language_model: BackoffNgram,
         name: str = "unnamed",
         language_weight: float = 8.5,
+        canonical_model: GaussianMixtures | None = None,
     ) -> None:
         super().__init__()
         self.front_end = front_end
@@ -42,6 +45,7 @@ class SpeechModel(torch.nn.Module):
         self.language_model = language_model
         self.name = name
         self.language_weight = language_weight
+        self.canonical_model = canonical_model
 
     @property
     def device(self) -> torch.device:
@@ -77,6 +81,11 @@ class SpeechModel(torch.nn.Module):
             or (
                 mixtures.codebooks.shape == (hmm.num_states,)
                 and _within(mixtures.codebooks, 0, len(mixtures.means))
+            ),
+            "canonical model": self.canonical_model is None
+            or (
+                self.canonical_model.codebooks.shape == (hmm.num_states,)
+                and _within(self.canonical_model.codebooks, 0, len(self.canonical_model.means))
             ),
             "numbers": all(tensor.isfinite().all() for tensor in self.buffers()),
         }
