@@ -44,6 +44,10 @@ def launch(command: str, arguments: Sequence[str]) -> int:
             config.output = str(Path(config.output) / str(job.job.num)).replace("${", "\\${")
         if config.get("verbose"):
             logging.getLogger("asradapt").setLevel(logging.INFO)
+        if command in ("transcribe", "train"):
+            from asradapt.pipeline.cluster import join_workers
+
+            join_workers(config.device)
         summary = importlib.import_module(f"asradapt.cli.{command}").run(config)
         summaries["\0".join(job.overrides.task)] = summary or {}
 

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import Counter
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -13,10 +14,12 @@ from asradapt.cli.assembly import build_transcriber, input_paths, optional_path,
 from asradapt.cli.display import progress_bar, show_summary
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references
+from asradapt.corpus.source import Failure
 from asradapt.evaluation.summary import summarise
 from asradapt.formats.run_folder import RunFolder
+from asradapt.pipeline import cluster
 from asradapt.pipeline.batch import transcribe_groups
-from asradapt.pipeline.jobs import by_speaker, make_jobs
+from asradapt.pipeline.jobs import by_speaker, make_jobs, own_share
 from asradapt.pipeline.workers import Workers
 from asradapt.storage import write_text
 
@@ -40,14 +43,20 @@ def run(config: DictConfig) -> dict[str, Any]:
         transcriber = build_transcriber(config)
         decoder = transcriber.decoder
         key = settings_key(config, decoder.engine.name)
-        write_text(folder.path / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
-        total = transcriber.most_passes * sum(source.estimated_duration() for source in sources)
+        if cluster.rank() == 0:
+            write_text(folder.path / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
+        groups, seconds = own_share(by_speaker(jobs))
+        total = transcriber.most_passes * seconds
         with closing(decoder.engine), progress_bar("Transcribing", total) as advance:
-            if jobs:
-                failures += transcribe_groups(
-                    transcriber, by_speaker(jobs), folder, key, workers, advance
-                )
+            own_failures = transcribe_groups(transcriber, groups, folder, key, workers, advance)
 
+    stage_seconds: Counter[str] = Counter()
+    for theirs, spent in cluster.gathered([list(map(asdict, own_failures)), decoder.timer.seconds]):
+        failures += [Failure(**failure) for failure in theirs]
+        stage_seconds.update(spent)
+    if cluster.rank() > 0:
+        return {}
+    failures.sort(key=lambda failure: failure.input)
     failed = {failure.input for failure in failures}
     records = (
         (source.name, folder.read(source.name)) for source in sources if source.input not in failed
@@ -61,7 +70,7 @@ def run(config: DictConfig) -> dict[str, Any]:
         "wall_seconds": round(time.monotonic() - started, 2),
         **totals,
         "failed": [asdict(failure) for failure in failures],
-        "stage_seconds": {stage: round(spent, 2) for stage, spent in decoder.timer.seconds.items()},
+        "stage_seconds": {stage: round(spent, 2) for stage, spent in stage_seconds.items()},
     }
     folder.write_summary(summary)
     for failure in failures:

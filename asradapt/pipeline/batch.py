@@ -13,6 +13,7 @@ from asradapt.corpus.documents import document_paths
 from asradapt.corpus.source import Failure
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.run_folder import Record, RunFolder
+from asradapt.pipeline import cluster
 from asradapt.pipeline.talk import Job
 from asradapt.pipeline.transcriber import Transcriber
 from asradapt.pipeline.workers import Workers
@@ -27,7 +28,6 @@ def transcribe_groups(
     settings_key: str,
     workers: Workers,
     advance: Callable[[float], None],
-    worker_name: str = "0",
 ) -> list[Failure]:
     """Groups overlap in time, so that one's serial steps hide behind another's search.
 
@@ -64,7 +64,9 @@ def transcribe_groups(
         finally:
             step(left)
 
-    with _scratch_folder(folder.path, worker_name) as scratch:
+    if not groups:
+        return []
+    with _scratch_folder(folder.path) as scratch:
         transcriber.prepare(workers)
         drivers = ThreadPoolExecutor(min(workers.jobs, _MOST_GROUPS_AT_ONCE))
         try:
@@ -87,9 +89,9 @@ def _job_key(job: Job) -> str:
 
 
 @contextmanager
-def _scratch_folder(output: Path, worker_name: str) -> Iterator[Path]:
+def _scratch_folder(output: Path) -> Iterator[Path]:
     """Inside the run folder, where the next run clears what a killed one left."""
-    scratch = output / f".work-{worker_name}"
+    scratch = output / f".work-{cluster.rank()}"
     lock = FileLock(f"{scratch}.lock")
     try:
         output.mkdir(parents=True, exist_ok=True)

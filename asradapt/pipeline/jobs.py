@@ -10,6 +10,7 @@ from asradapt.corpus.passages import Reference
 from asradapt.corpus.references import read_spans
 from asradapt.corpus.source import Source
 from asradapt.errors import AsrAdaptError
+from asradapt.pipeline import cluster
 from asradapt.pipeline.talk import Job
 
 logger = logging.getLogger(__name__)
@@ -61,3 +62,10 @@ def by_speaker(jobs: Sequence[Job]) -> list[list[Job]]:
     for place, job in enumerate(jobs):
         groups.setdefault(leader(place), []).append(job)
     return list(groups.values())
+
+
+def own_share(groups: Sequence[list[Job]]) -> tuple[list[list[Job]], float]:
+    """The groups that fall to this process, longest first, and their seconds of audio."""
+    durations = [sum(job.source.estimated_duration() for job in group) for group in groups]
+    places = cluster.shares(range(len(groups)), durations, cluster.world_size())[cluster.rank()]
+    return [groups[place] for place in places], sum(durations[place] for place in places)
