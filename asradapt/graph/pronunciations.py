@@ -75,6 +75,18 @@ class Pronunciations:
             np.concatenate([fillers * 0, lexicon.log_probs.cpu().numpy()[rows]]).astype(np.float32),
         )
 
+    def followed_by(self, other: "Pronunciations") -> "Pronunciations":
+        """With `other`'s words at the end, under new ids even if we have them too."""
+        skipped = other.num_fillers
+        lengths = np.concatenate([np.diff(self.first_phone), np.diff(other.first_phone)[skipped:]])
+        return Pronunciations(
+            Vocabulary([*self.vocabulary.words, *other.vocabulary.words]),
+            np.concatenate([self.words, other.words[skipped:] + np.int32(len(self.vocabulary))]),
+            offsets(lengths),
+            np.concatenate([self.phones, other.phones[other.first_phone[skipped] :]]),
+            np.concatenate([self.log_probs, other.log_probs[skipped:]]),
+        )
+
     @property
     def num_fillers(self) -> int:
         return int(np.searchsorted(self.words, np.int32(0)))

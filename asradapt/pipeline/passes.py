@@ -14,6 +14,7 @@ from asradapt.formats.profile import Profile
 from asradapt.language.base import LanguageModel
 from asradapt.pipeline import acoustic_pass, language_pass
 from asradapt.pipeline.recipe import Adaptation
+from asradapt.pipeline.supervision import assign_known_words
 from asradapt.pipeline.talk import Segment, Talk, in_batches
 from asradapt.pipeline.workers import Workers
 from asradapt.search.decoder import Decoder
@@ -69,8 +70,6 @@ class Passes:
                 break
 
     def label_with_known_words(self) -> None:
-        from asradapt.pipeline.supervision import assign_known_words
-
         for talk in self.talks:
             self.workers.run(partial(assign_known_words, talk))
         recognised = [segment for segment in self.segments if segment.is_recognised]

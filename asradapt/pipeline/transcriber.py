@@ -18,6 +18,7 @@ from asradapt.language.pronunciation import Pronouncer
 from asradapt.pipeline.passes import Passes
 from asradapt.pipeline.recipe import Adaptation
 from asradapt.pipeline.shelf import Shelf
+from asradapt.pipeline.supervision import alignable
 from asradapt.pipeline.talk import Job, Talk
 from asradapt.pipeline.workers import Workers
 from asradapt.search.decoder import Decoder
@@ -158,3 +159,8 @@ class Transcriber:
                     decoder.language_model, decoder.lexicon, sentences, self.pronouncer
                 )
                 talk.decoder = decoder.with_language_model(model, lexicon)
+        if talk.job.known_words is not None:
+            talk.decoder, added = alignable(
+                talk.decoder, talk.job.known_words.words, self.pronouncer
+            )
+            talk.added_words += added

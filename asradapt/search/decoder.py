@@ -17,7 +17,7 @@ from asradapt.graph.network import Network
 from asradapt.graph.pronunciations import FILLER, Pronunciations
 from asradapt.graph.search_graph import SearchGraph
 from asradapt.language.base import LanguageModel
-from asradapt.language.lexicon import Lexicon
+from asradapt.language.lexicon import Lexicon, Pronunciation
 from asradapt.language.word_graph import WordGraph
 from asradapt.lattice import rescoring
 from asradapt.lattice.from_trellis import word_lattice
@@ -64,7 +64,9 @@ class Decoder:
 
     def _use_lexicon(self, lexicon: Lexicon) -> None:
         self.lexicon = lexicon
-        table = Pronunciations.of(self.language_model.vocabulary, lexicon, self.model.hmm)
+        self._use_table(Pronunciations.of(self.language_model.vocabulary, lexicon, self.model.hmm))
+
+    def _use_table(self, table: Pronunciations) -> None:
         self.pronunciations, self._compiler = table, HclgCompiler(self.model.hmm, table)
         self._penalties = table.log_probs - np.float32(self.settings.word_penalty)
         self._penalties[: table.num_fillers] = -self.settings.noise_penalty
@@ -90,6 +92,22 @@ class Decoder:
         other.acoustic_model = model
         other._base = other if self._base is self else self._base
         return other
+
+    def with_alignable_words(self, entries: Sequence[Pronunciation]) -> "Decoder":
+        """A decoder that can also align these words. It never recognises them."""
+        if not entries:
+            return self
+        other = copy.copy(self)
+        other._graph, lexicon = self.graph, Lexicon.from_pronunciations(entries)
+        extra = Pronunciations.of(lexicon.vocabulary, lexicon, self.model.hmm)
+        other._use_table(self.pronunciations.followed_by(extra))
+        return other
+
+    def can_align(self, word: str) -> bool:
+        table = self.pronunciations
+        return word in table.vocabulary and bool(
+            table.rows_of(np.array(table.vocabulary.ids([word]), np.int32))[1][0]
+        )
 
     @property
     def graph(self) -> SearchGraph:
@@ -159,7 +177,9 @@ class Decoder:
             extra = self._compiler.compile_extra(np.arange(len(known), len(words)))
             network = network.with_words(extra, self._compiler.num_classes)
         spoken = self.pronunciations.words
-        by_pronunciation = np.where(spoken == FILLER, 0, shifts.cpu().numpy()[spoken])
+        # Words that are only for alignment lie past the model's, and are on no arc.
+        by_word = shifts.cpu().numpy().take(spoken, mode="clip")
+        by_pronunciation = np.where(spoken == FILLER, 0, by_word)
         return self._flatten(network, self._penalties + by_pronunciation)
 
     def log_likelihoods(self, features: Tensor, model: AcousticModel | None = None) -> Tensor:
@@ -210,11 +230,9 @@ class Decoder:
 
     def word_graph(self, words: Sequence[str]) -> WordGraph:
         """The graph of one sentence, for `align`."""
-        ids = np.array(self.pronunciations.vocabulary.ids(words), np.int32)
-        missing = (ids < 0) | (self.pronunciations.rows_of(ids)[1] == 0)
-        if missing.any():
-            raise AsrAdaptError(f"{words[int(missing.argmax())]!r} has no pronunciation")
-        return WordGraph.from_sentence(ids.tolist())
+        if missing := [word for word in words if not self.can_align(word)]:
+            raise AsrAdaptError(f"{missing[0]!r} has no pronunciation")
+        return WordGraph.from_sentence(self.pronunciations.vocabulary.ids(words))
 
     def compile(self, words: WordGraph) -> SearchGraph:
         with self.timer("graph"):
