@@ -58,18 +58,22 @@ class Fmllr(AcousticAdaptation):
         # Fixed entries keep their values: solve for the change in the free ones.
         mask = structure_mask(self.structure, dim, linear.device)
         free = mask[:, :, None] & mask[:, None, :]
-        inverses = torch.linalg.inv(quadratic * free + torch.diag_embed(~mask)) * free
+        inverses = torch.linalg.inv_ex(quadratic * free + torch.diag_embed(~mask))[0] * free
         pulls = linear - (quadratic @ start[..., None])[..., 0]
         centres = start + (inverses @ pulls[..., None])[..., 0]
-        transform = centres if self.structure == "bias" else self._iterate(start, centres, inverses, frames)
+        transform = (
+            centres if self.structure == "bias" else self._iterate(start, centres, inverses, frames)
+        )
         is_enough = frames >= max(self.min_frames, 1e-6)
-        return model.replace(transform=torch.where(is_enough, transform, start).to(model.means.dtype))
+        return model.replace(
+            transform=torch.where(is_enough, transform, start).to(model.means.dtype)
+        )
 
     def _iterate(self, start: Tensor, centres: Tensor, inverses: Tensor, frames: Tensor) -> Tensor:
         rows = list(start)
         frames = frames.clamp(min=1e-6)
         for _ in range(self.iterations):
-            cofactors = torch.linalg.inv(torch.stack(rows)[:, :-1]).T
+            cofactors = torch.linalg.inv_ex(torch.stack(rows)[:, :-1])[0].T
             for index, (centre, inverse) in enumerate(zip(centres, inverses, strict=True)):
                 cofactor = cofactors[index]
                 direction = inverse[:, :-1] @ cofactor

@@ -31,7 +31,9 @@ class StatePosteriors(NamedTuple):
         return self._replace(weights=self.weights * frame_weights[self.frames])
 
     @classmethod
-    def joined(cls, parts: Sequence["StatePosteriors"], lengths: Sequence[int]) -> "StatePosteriors":
+    def joined(
+        cls, parts: Sequence["StatePosteriors"], lengths: Sequence[int]
+    ) -> "StatePosteriors":
         """For segments of `lengths` frames whose features are concatenated."""
         starts = torch.tensor([0, *lengths]).cumsum(0).tolist()
         moved = [(part.frames + at, *part[1:]) for part, at in zip(parts, starts, strict=False)]
@@ -88,7 +90,9 @@ class Statistics:
         rows, columns = model.triangle()
         places = rows.new_zeros(dim, dim)
         places[rows, columns] = places[columns, rows] = torch.arange(len(rows), device=rows.device)
-        crossed = means[..., :, None] * centred[..., None, :] - sums[..., :, None] * means[..., None, :]
+        crossed = (
+            means[..., :, None] * centred[..., None, :] - sums[..., :, None] * means[..., None, :]
+        )
         return second[..., places] + (crossed + crossed.transpose(-1, -2)) / 2
 
     def objective(self, model: GaussianMixtures) -> Tensor:
@@ -127,16 +131,13 @@ def accumulate(
         per_gaussian = torch.cat([torch.ones_like(model.means), model.means], -1)
         per_gaussian = (per_gaussian / model.variances.repeat(1, 1, 1, 2)).to(dtype)
 
-    budget = _FLOATS_AT_ONCE if on_cpu else _FLOATS_AT_ONCE_ON_GPU
-    step = max(1, budget // (parameters.shape[1] * max(parameters.shape[2:]) * _BLOCK))
+    step = _blocks_at_once(parameters)
     for first in range(0, len(codebooks), step):
-        at, own, weight, book = (part[first : first + step] for part in (frames, states, weights, codebooks))
+        at, own, weight, book = (
+            part[first : first + step] for part in (frames, states, weights, codebooks)
+        )
         block = moments[at].transpose(1, 2)
-        mixture = model.weights[own].transpose(1, 2).to(dtype)
-        densities = block @ parameters[book].transpose(-1, -2)
-        densities = densities.masked_fill(mixture == 0, -1e30)
-        best = densities.detach().amax(-1, keepdim=True)
-        joint = (densities - best).clamp(min=-50).exp() * mixture
+        joint, best = _joint(block, parameters[book], model.weights[own])
         likelihoods = joint.sum(-1, keepdim=True)
         weight = weight[:, None, :, None].to(dtype)
         shares = joint * (weight / likelihoods)
@@ -148,6 +149,37 @@ def accumulate(
             by_row = by_row + _feature_sums(features[at].to(dtype), shares @ per_gaussian[book])
     total = total + weights.sum() * model.log_determinant()
     return Statistics(gaussians, by_state, by_row, total)
+
+
+def state_log_likelihoods(
+    model: GaussianMixtures, features: Tensor, frames: Tensor, states: Tensor
+) -> Tensor:
+    """`model(features[None])[0, frames, states]`, without scoring any other state."""
+    # Numbers in the place of weights tell where each entry went; padding gets 0.
+    numbers = torch.arange(1, len(frames) + 1, device=features.device)
+    blocks = _blocks(model, StatePosteriors(frames, states, numbers))
+    moments, parameters = model.moments(model.transformed(features)), model.natural_parameters()
+    scores = moments.new_zeros(len(frames) + 1)
+    step = _blocks_at_once(parameters)
+    for at, own, number, book in zip(*(part.split(step) for part in blocks), strict=True):
+        joint, best = _joint(moments[at].transpose(1, 2), parameters[book], model.weights[own])
+        scores.index_add_(
+            0, number.flatten(), (joint.sum(-1).log() + best[..., 0]).sum(1).flatten()
+        )
+    return scores[1:] + model.log_determinant()
+
+
+def _joint(moments: Tensor, parameters: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+    """Weight times density (blocks, S, size, G), over exp of the second result (..., 1)."""
+    mixture = weights.transpose(1, 2).to(moments.dtype)
+    densities = (moments @ parameters.transpose(-1, -2)).masked_fill(mixture == 0, -1e30)
+    best = densities.detach().amax(-1, keepdim=True)
+    return (densities - best).clamp(min=-50).exp() * mixture, best
+
+
+def _blocks_at_once(parameters: Tensor) -> int:
+    budget = _FLOATS_AT_ONCE if parameters.device.type == "cpu" else _FLOATS_AT_ONCE_ON_GPU
+    return max(1, budget // (parameters.shape[1] * max(parameters.shape[2:]) * _BLOCK))
 
 
 def _blocks(model: GaussianMixtures, posteriors: StatePosteriors) -> tuple[Tensor, ...]:
@@ -169,7 +201,9 @@ def _blocks(model: GaussianMixtures, posteriors: StatePosteriors) -> tuple[Tenso
 
 def _feature_sums(features: Tensor, expected: Tensor) -> Tensor:
     """From features (blocks, size, dim) and each one's expected [1, mean] / variance by stream."""
-    precisions, pulls = (half.transpose(1, 2).flatten(2).flatten(0, 1) for half in expected.chunk(2, -1))
+    precisions, pulls = (
+        half.transpose(1, 2).flatten(2).flatten(0, 1) for half in expected.chunk(2, -1)
+    )
     extended = torch.nn.functional.pad(features.flatten(0, 1), (0, 1), value=1.0)
     outer = (extended[:, :, None] * extended[:, None, :]).flatten(1)
     quadratic = (precisions.T @ outer).unflatten(1, (extended.shape[1], -1))

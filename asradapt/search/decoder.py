@@ -3,13 +3,14 @@
 import copy
 import threading
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
+from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.cache import Arrays, cached_arrays, content_key
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.compiler import HclgCompiler
@@ -22,18 +23,19 @@ from asradapt.language.word_graph import WordGraph
 from asradapt.lattice import rescoring
 from asradapt.lattice.from_trellis import word_lattice
 from asradapt.lattice.lattice import Lattice
-from asradapt.lattice.paths import arc_margins
-from asradapt.lattice.trellis import Trellis
 from asradapt.search.engine import Beams, Engine
+from asradapt.search.losses import sum_paths
 from asradapt.search.recognition import Recognition
 from asradapt.search.settings import DecodeSettings
 from asradapt.search.speech_model import SpeechModel
+from asradapt.search.state_lattice import StateLattice
+from asradapt.search.trellises import find_trellises, scores_along
 from asradapt.timing import StageTimer
 
 _GRAPH_VERSION = 1
 """Part of the cache key: raise it whenever the compiler or the pruning gives another graph."""
 _LEAST_POSTERIOR = 1e-4
-_ALIGNMENT_BEAMS = (Beams(30.0, 2000, 50, 2.0), Beams(300.0, 20_000, 2000, 2.0))
+_ALIGNMENT_BEAMS: Sequence[Beams] = (Beams(30.0, 2000, 50, 2.0), Beams(300.0, 20_000, 2000, 2.0))
 
 
 class Decoder:
@@ -206,9 +208,8 @@ class Decoder:
 
         `language_model` is for rescoring alone; `with_language_model` also changes the search.
         """
-        scores = [self.log_likelihoods(segment, acoustic_model) for segment in features]
-        beams = [self.settings.beams(widening) for widening in (1, 4, 16)]
-        lattices = self._search([self.graph] * len(scores), scores, beams)
+        scores = self._batch_scores(features, acoustic_model)
+        lattices = self._search([self.graph] * len(scores), scores, self._attempts())
         return [
             None if found is None else self.rescore(found, language_model) for found in lattices
         ]
@@ -249,7 +250,7 @@ class Decoder:
         acoustic_model: AcousticModel | None = None,
     ) -> list[Recognition | None]:
         """Force each segment through its deterministic word graph. None where it does not fit."""
-        scores = [self.log_likelihoods(segment, acoustic_model) for segment in features]
+        scores = self._batch_scores(features, acoustic_model)
         lattices = self._search(
             [self.compile(words) for words in sentences], scores, _ALIGNMENT_BEAMS
         )
@@ -259,67 +260,64 @@ class Decoder:
             for found, words in zip(lattices, sentences, strict=True)
         ]
 
-    @torch.no_grad()
+    def state_lattices(
+        self,
+        log_likelihoods: Sequence[Tensor],
+        sentences: Sequence[WordGraph] | None = None,
+        lattice_beam: float | None = None,
+    ) -> list[StateLattice | None]:
+        """For sequence losses: the likely paths through `sentences`, or through the whole graph."""
+        if sentences is None:
+            graphs, attempts = [self.graph] * len(log_likelihoods), self._attempts()
+        else:
+            graphs, attempts = [self.compile(words) for words in sentences], _ALIGNMENT_BEAMS
+        beam, scale = lattice_beam or self.settings.lattice_beam, self.acoustic_scale
+        attempts = [replace(beams, lattice_beam=beam) for beams in attempts]
+        found = find_trellises(self.engine, graphs, log_likelihoods, scale, attempts)
+        return [
+            StateLattice.from_trellis(found[at], graph, scale, scores.device)
+            if at in found
+            else None
+            for at, (graph, scores) in enumerate(zip(graphs, log_likelihoods, strict=True))
+        ]
+
     def state_posteriors(
         self, features: Tensor, sentence: WordGraph, acoustic_model: AcousticModel | None = None
     ) -> tuple[Tensor, Tensor, Tensor] | None:
         """Forward-backward through a word graph: frames, tied states and their posteriors."""
-        scores, graph = self.log_likelihoods(features, acoustic_model), self.compile(sentence)
-        for beams in _ALIGNMENT_BEAMS:
-            if trellis := self.engine.search([graph], [scores], self.acoustic_scale, beams)[0]:
-                break
-        else:
+        scores = self.log_likelihoods(features, acoustic_model)
+        [paths] = self.state_lattices([scores], [sentence], _ALIGNMENT_BEAMS[0].lattice_beam)
+        if paths is None:
             return None
-        emitting = trellis.num_emitting
-        totals = trellis.graph_scores(graph)[0].astype(np.float64) / self.acoustic_scale
-        totals[:emitting] += _along(trellis, graph, scores)
-        posteriors = np.exp(arc_margins(trellis.sources, trellis.targets, totals, summed=True))
-        keys = trellis.frames[:emitting].astype(np.int64) << 32 | trellis.states(graph)
-        keys, entries = np.unique(keys, return_inverse=True)
-        weights = np.bincount(entries, posteriors[:emitting]).astype(np.float32)
-        keys, weights = keys[weights > _LEAST_POSTERIOR], weights[weights > _LEAST_POSTERIOR]
-        return (
-            torch.from_numpy(keys >> 32),
-            torch.from_numpy(keys & 0xFFFFFFFF),
-            torch.from_numpy(weights),
-        )
+        [sums] = sum_paths(self.engine, [paths], [scores], scaled=False)
+        frames, states, posteriors = paths.state_posteriors(sums.posteriors)
+        kept = (posteriors > _LEAST_POSTERIOR).nonzero()[:, 0]
+        return frames[kept], states[kept], posteriors[kept].to(scores.dtype)
+
+    def _attempts(self) -> Sequence[Beams]:
+        return [self.settings.beams(widening) for widening in (1, 4, 16)]
+
+    def _batch_scores(
+        self, features: Sequence[Tensor], model: AcousticModel | None
+    ) -> Sequence[Tensor]:
+        """Mixtures see one frame at a time, so they take the whole batch in one call."""
+        model = self.acoustic_model if model is None else model
+        if len(features) < 2 or not isinstance(model, GaussianMixtures):
+            return [self.log_likelihoods(segment, model) for segment in features]
+        scores = self.log_likelihoods(torch.cat(list(features)), model)
+        return scores.split([len(segment) for segment in features])
 
     def _search(
         self, graphs: Sequence[SearchGraph], scores: Sequence[Tensor], attempts: Sequence[Beams]
     ) -> list[Lattice | None]:
-        """Segments that reach no final state are searched again with the next beams."""
-        lattices: list[Lattice | None] = [None] * len(scores)
-        for beams in attempts:
-            left = [at for at, found in enumerate(lattices) if found is None and len(scores[at])]
-            if not left:
-                break
-            with self.timer("search"):
-                trellises = self.engine.search(
-                    [graphs[at] for at in left],
-                    [scores[at] for at in left],
-                    self.acoustic_scale,
-                    beams,
-                )
-            for at, trellis in zip(left, trellises, strict=True):
-                if trellis is not None:
-                    lattices[at] = self._lattice(trellis, graphs[at], scores[at], beams)
-        return lattices
-
-    def _lattice(
-        self, trellis: Trellis, graph: SearchGraph, scores: Tensor, beams: Beams
-    ) -> Lattice:
+        scale, beam = self.acoustic_scale, attempts[0].lattice_beam
+        with self.timer("search"):
+            found = find_trellises(self.engine, graphs, scores, scale, attempts)
         with self.timer("lattice"):
-            used = _along(trellis, graph, scores)
-            return word_lattice(
-                trellis, graph, self.pronunciations, used, self.acoustic_scale, beams.lattice_beam
-            )
-
-
-def _along(trellis: Trellis, graph: SearchGraph, scores: Tensor) -> np.ndarray:
-    """The log-likelihood of each emitting arc: all of `scores` that ever leaves its device."""
-    places = trellis.frames[: trellis.num_emitting].astype(np.int64) * scores.shape[1]
-    return (
-        scores.take(torch.from_numpy(places + trellis.states(graph)).to(scores.device))
-        .cpu()
-        .numpy()
-    )
+            used = scores_along(found, graphs, scores)
+            return [
+                word_lattice(found[at], graph, self.pronunciations, used[at], scale, beam)
+                if at in found
+                else None
+                for at, graph in enumerate(graphs)
+            ]

@@ -1,13 +1,16 @@
-"""The seam between graphs and lattices: a frame-synchronous beam search."""
+"""The seam between graphs and lattices: a frame-synchronous beam search, and forward-backward."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
+from numpy import ndarray
 from torch import Tensor
 
 from asradapt.graph.search_graph import SearchGraph
 from asradapt.lattice.trellis import Trellis
+from asradapt.search.forward_backward import ForwardBackward
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,26 @@ class Beams:
     lattice_beam: float
 
 
+class Acyclic(Protocol):
+    """Arcs on the paths from node 0 to the last node, as a trellis or a lattice has them.
+
+    An arc's target is above its source, and all arcs into a node come before all arcs out of it.
+    """
+
+    @property
+    def sources(self) -> ndarray: ...
+
+    @property
+    def targets(self) -> ndarray: ...
+
+
+class PathSums(NamedTuple):
+    """The log of the sum over paths of exp(score), and each arc's share of it (arcs,); float64."""
+
+    total: Tensor
+    posteriors: Tensor
+
+
 class Engine(ABC):
     """Finds the good paths through a graph. Several threads may call one engine at once."""
 
@@ -44,6 +67,19 @@ class Engine(ABC):
 
         None where no path that survived reaches a final state.
         """
+
+    def forward_backward(
+        self, graphs: Sequence[Acyclic], scores: Sequence[Tensor]
+    ) -> list[PathSums]:
+        """Sum each graph's paths, given its arcs' `scores` (arcs,), onto their device.
+
+        Gradients reach the scores from both the total and the posteriors.
+        """
+        results = []
+        for graph, own in zip(graphs, scores, strict=True):
+            sums = ForwardBackward.apply(graph.sources, graph.targets, own.cpu().double())
+            results.append(PathSums(*(part.to(own.device) for part in sums)))
+        return results
 
     def close(self) -> None:  # noqa: B027
         """Release worker processes, if there are any."""

@@ -19,7 +19,7 @@ from torch import Tensor
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.search_graph import SearchGraph
 from asradapt.lattice.trellis import FINAL_ARC, Trellis
-from asradapt.search.engine import Beams, Engine
+from asradapt.search.engine import Acyclic, Beams, Engine, PathSums
 
 _LARGE_GRAPH_ARCS = 100_000
 
@@ -76,6 +76,27 @@ class K2Engine(Engine):
                 self._pool = None if self._pool is pool else self._pool
             raise AsrAdaptError("a k2 worker process died, perhaps for lack of memory") from error
 
+    def forward_backward(
+        self, graphs: Sequence[Acyclic], scores: Sequence[Tensor]
+    ) -> list[PathSums]:
+        """k2 keeps arc scores in float32, and sums them in float64."""
+        if not graphs:
+            return []
+        sizes = [len(graph.sources) for graph in graphs]
+        joined = torch.cat(list(scores))
+        orders = [np.argsort(graph.sources, kind="stable") for graph in graphs]
+        fsas = k2.create_fsa_vec([_acyclic_fsa(*pair) for pair in zip(graphs, orders)])
+        fsas = fsas.to(joined.device)
+        places = np.concatenate(
+            [own + end - len(own) for own, end in zip(orders, np.cumsum(sizes))]
+        )
+        order = torch.from_numpy(places).to(joined.device)
+        fsas.scores = joined[order].float()
+        totals = fsas.get_tot_scores(use_double_scores=True, log_semiring=True)
+        shares = fsas.get_arc_post(use_double_scores=True, log_semiring=True).exp()
+        posteriors = torch.empty_like(shares).index_copy(0, order, shares)
+        return [PathSums(*pair) for pair in zip(totals, posteriors.split(sizes), strict=True)]
+
     def close(self) -> None:
         with self._lock:
             pool, self._pool = self._pool, None
@@ -98,6 +119,14 @@ def fsa_arrays(graph: SearchGraph) -> dict[str, Tensor]:
     arcs[added, 1], arcs[added, 2] = num_states, -1
     arcs[added, 3] = graph.final_scores[finals].view(np.int32)
     return {"arcs": torch.from_numpy(arcs), "arc_ids": torch.from_numpy(arc_ids)}
+
+
+def _acyclic_fsa(graph: Acyclic, order: np.ndarray) -> "k2.Fsa":
+    """Without scores. k2 wants arcs in `order` of source, and label -1 into the last state."""
+    arcs = np.zeros((len(order), 4), np.int32)
+    arcs[:, 0], arcs[:, 1] = graph.sources[order], graph.targets[order]
+    arcs[arcs[:, 1] == graph.targets.max(), 2] = -1
+    return k2.Fsa(torch.from_numpy(arcs))
 
 
 def _fsa_vector(graphs: Sequence[dict[str, Tensor]]) -> "k2.Fsa":
