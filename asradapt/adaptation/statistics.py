@@ -205,6 +205,9 @@ def _feature_sums(features: Tensor, expected: Tensor) -> Tensor:
         half.transpose(1, 2).flatten(2).flatten(0, 1) for half in expected.chunk(2, -1)
     )
     extended = torch.nn.functional.pad(features.flatten(0, 1), (0, 1), value=1.0)
-    outer = (extended[:, :, None] * extended[:, None, :]).flatten(1)
-    quadratic = (precisions.T @ outer).unflatten(1, (extended.shape[1], -1))
+    # The upper triangle alone, a row at a time: whole outer products do not fit in the cache.
+    columns = extended.T.contiguous()
+    rows = [((columns[at:] * row) @ precisions).T for at, row in enumerate(columns)]
+    upper = torch.stack([torch.nn.functional.pad(row, (at, 0)) for at, row in enumerate(rows)], 1)
+    quadratic = upper + upper.triu(1).transpose(1, 2)
     return torch.cat([quadratic, (pulls.T @ extended)[:, None]], dim=1).double()
