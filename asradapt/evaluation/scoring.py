@@ -11,6 +11,7 @@ from asradapt.corpus.references import NoMatchError, read_references
 from asradapt.corpus.transcript import Seconds, Transcript
 from asradapt.errors import AsrAdaptError
 from asradapt.evaluation.alignment import align_words
+from asradapt.language.kana import morae
 
 __all__ = [
     "ErrorCounts",
@@ -31,6 +32,7 @@ Unit = str | Callable[[str], Sequence[str]]
 _SPLITTERS: dict[str, Callable[[str], Sequence[str]]] = {
     "word": lambda word: (word,),
     "character": list,
+    "syllable": morae,
 }
 
 

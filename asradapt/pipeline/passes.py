@@ -100,6 +100,11 @@ class Passes:
         labelled = [part for part in self._by_speaker[speaker] if part.is_recognised]
         if not self.adaptation.acoustic or not isinstance(base, GaussianMixtures):
             return {}
+        canonical = self.model.canonical_model
+        # With a profile, the base is already this speaker's.
+        starts_afresh = base is self.model.acoustic_model
+        if canonical and starts_afresh and self.adaptation.acoustic[0].transforms_features:
+            base = canonical
         seconds = sum(part.end - part.start for part in labelled)
         if not labelled or seconds < self.adaptation.min_seconds:
             logger.warning("%s: %.1f s of speech is too little to adapt to", speaker, seconds)

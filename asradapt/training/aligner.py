@@ -1,0 +1,207 @@
+"""Alignment of known words, as fast as training needs it: no word lattice, and few states."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy import ndarray
+from torch import Tensor
+
+from asradapt.acoustic import gmm_kernel
+from asradapt.acoustic.gmm import score_with_torch
+from asradapt.acoustic.hmm import WordPosition
+from asradapt.adaptation.statistics import StatePosteriors
+from asradapt.graph.compiler import HclgCompiler
+from asradapt.graph.network import NONE
+from asradapt.graph.pronunciations import Pronunciations, ranges
+from asradapt.graph.search_graph import SearchGraph
+from asradapt.language.word_graph import WordGraph
+from asradapt.lattice import paths
+from asradapt.lattice.trellis import Trellis
+from asradapt.search.engine import Beams, Engine
+from asradapt.training.chunks import FRAMES, Chunk, Example
+from asradapt.training.state import TrainingState
+
+# Scores are not scaled here, so beams are about ten times a decoder's.
+_BEAMS = (150.0, 1500.0)
+_MAX_ACTIVE, _MIN_ACTIVE = 10_000, 10
+_BEST_PATH_BEAM, _POSTERIOR_BEAM = 0.5, 12.0
+_SILENCE_PENALTY = 1.0
+_BATCH_ON_GPU = 32
+
+
+class Expectations(NamedTuple):
+    """Baum-Welch's E step. `transitions` is as `count_transitions` gives it."""
+
+    posteriors: StatePosteriors
+    transitions: Tensor
+    log_likelihood: float
+
+
+class _Found(NamedTuple):
+    """A trellis, and the whole score of each of its arcs."""
+
+    graph: SearchGraph
+    trellis: Trellis
+    scores: ndarray
+
+
+class Aligner:
+    """Forces examples through their words, with any pronunciation and optional silences."""
+
+    def __init__(self, state: TrainingState, engine: Engine) -> None:
+        model, self._mixtures, self._engine = state.model, state.mixtures, engine
+        hmm = model.hmm
+        self._table = Pronunciations.of(model.lexicon.vocabulary, model.lexicon, hmm)
+        self._compiler = HclgCompiler(hmm, self._table)
+        self._penalties = self._table.log_probs.copy()
+        self._penalties[: self._table.num_fillers] = -_SILENCE_PENALTY
+        self._exit_probs = hmm.exit_probs.cpu().numpy()
+        self._phones, self._places = (
+            hmm.state_phones().cpu().numpy(),
+            hmm.state_places().cpu().numpy(),
+        )
+        self._lengths = np.zeros(len(hmm.phones), np.int64)
+        np.maximum.at(self._lengths, self._phones, self._places + 1)
+        self._parameters = self._mixtures.natural_parameters()
+        self._parameters[..., 0] += gmm_kernel.UNUSED * (self._mixtures.gaussian_weights() == 0)
+
+    def equally(self, chunk: Chunk) -> Chunk:
+        """Share the frames equally among the states of each word's first pronunciation."""
+        return _with_visits(chunk, [self._equal_visits(example) for example in chunk.examples])
+
+    def viterbi(self, chunk: Chunk) -> Chunk:
+        found = self._search(chunk.examples, _BEST_PATH_BEAM)
+        return _with_visits(chunk, [each and self._best_visits(each) for each in found])
+
+    def forward_backward(self, examples: Sequence[Example]) -> list[Expectations | None]:
+        found = self._search(examples, _POSTERIOR_BEAM)
+        return [each and self._expectations(each) for each in found]
+
+    def _word_ids(self, example: Example) -> list[int]:
+        return self._table.vocabulary.ids(example.utterance.words)
+
+    def _equal_visits(self, example: Example) -> ndarray | None:
+        rows = self._table.rows_of(np.array(self._word_ids(example), np.int32))[0].tolist()
+        for spoken in filter(None, ([0, *rows, 0], rows)):
+            words = [self._table.phones_of(row) for row in spoken]
+            phones = np.concatenate(words)
+            count = self._lengths[phones].sum()
+            if count <= len(example.features):
+                begins_word = np.concatenate([np.arange(len(word)) == 0 for word in words])
+                bounds = np.arange(count + 1) * len(example.features) // count
+                return self._visits(phones, begins_word, np.diff(bounds))
+        return None
+
+    def _best_visits(self, found: _Found) -> ndarray:
+        graph, trellis, scores = found
+        arcs = trellis.graph_arcs[paths.best_path(trellis.sources, trellis.targets, scores)[:-1]]
+        stays = arcs[1:] == graph.first_arc[graph.arcs[arcs[:-1], 0]]
+        starts = np.flatnonzero(np.append(True, ~stays))
+        entries = arcs[starts]
+        entries = entries[self._places[graph.arcs[entries, 1]] == 0]
+        phones, begins_word = self._phones[graph.arcs[entries, 1]], graph.labels[entries, 1] != NONE
+        return self._visits(phones, begins_word, np.diff(starts, append=len(arcs)))
+
+    def _visits(self, phones: ndarray, begins_word: ndarray, durations: ndarray) -> ndarray:
+        """From the phones in order, and the frames spent in each of their states."""
+        positions = begins_word * WordPosition.FIRST + np.roll(begins_word, -1) * WordPosition.LAST
+        padded = np.pad(phones, 1, constant_values=self._table.phones[0])
+        lengths = self._lengths[phones]
+        contexts = np.stack([positions, phones, padded[:-2], padded[2:]], 1).repeat(lengths, 0)
+        return np.column_stack([contexts, ranges(0 * lengths, lengths), durations])
+
+    def _expectations(self, found: _Found) -> Expectations:
+        graph, trellis, scores = found
+        forward, backward = paths.node_scores(trellis.sources, trellis.targets, scores, summed=True)
+        shares = np.exp(forward[trellis.sources] + scores + backward[trellis.targets] - forward[-1])
+        emitting, (num_states, durations) = trellis.num_emitting, self._exit_probs.shape
+
+        cells = trellis.frames[:emitting].astype(np.int64) * num_states + trellis.states(graph)
+        cells, which = np.unique(cells, return_inverse=True)
+        weights = np.bincount(which, shares[:emitting]).astype(np.float32)
+
+        at_node = np.zeros(len(forward), np.int64)
+        at_node[trellis.targets[:emitting]] = graph.arcs[trellis.graph_arcs[:emitting], 0]
+        after_first = trellis.frames > 0
+        left = at_node[trellis.sources[after_first]]
+        loops = graph.first_arc[left]
+        kinds = graph.arcs[loops, 1] * durations + (left - 1) % durations
+        kinds = 2 * kinds + (trellis.graph_arcs[after_first] != loops)
+        counts = np.bincount(kinds, shares[after_first], 2 * num_states * durations)
+
+        columns = (*np.divmod(cells, num_states), weights, counts.reshape(num_states, durations, 2))
+        *posteriors, transitions = (
+            torch.from_numpy(c).to(self._parameters.device) for c in columns
+        )
+        return Expectations(StatePosteriors(*posteriors), transitions, float(forward[-1]))
+
+    def _search(self, examples: Sequence[Example], lattice_beam: float) -> Iterator[_Found | None]:
+        size = _BATCH_ON_GPU if self._parameters.is_cuda else 1
+        for first in range(0, len(examples), size):
+            batch = examples[first : first + size]
+            audible = [example for example in batch if len(example.features)]
+            found = iter(self._search_batch(audible, lattice_beam) if audible else ())
+            yield from (next(found) if len(example.features) else None for example in batch)
+
+    def _search_batch(self, batch: Sequence[Example], lattice_beam: float) -> list[_Found | None]:
+        """Only the states in the graphs are scored, so the search sees them numbered anew."""
+        graphs = [self._graph(example) for example in batch]
+        states = np.unique(np.concatenate([graph.arcs[:, 1] for graph in graphs]))
+        columns = np.zeros(len(self._exit_probs), np.int32)
+        columns[states] = np.arange(len(states))
+        renumbered = [replace(graph, arcs=graph.arcs.copy()) for graph in graphs]
+        for graph in renumbered:
+            graph.arcs[:, 1] = columns[graph.arcs[:, 1]]
+        features = [example.features for example in batch]
+        scores = self._score(torch.cat(features), states).split([len(part) for part in features])
+
+        found: list[_Found | None] = [None] * len(batch)
+        for beam in _BEAMS:
+            if not (left := [at for at, result in enumerate(found) if result is None]):
+                break
+            beams = Beams(beam, _MAX_ACTIVE, _MIN_ACTIVE, lattice_beam)
+            trellises = self._engine.search(
+                [renumbered[at] for at in left], [scores[at] for at in left], 1.0, beams
+            )
+            for at, trellis in zip(left, trellises, strict=True):
+                if trellis is not None:
+                    totals = _arc_scores(trellis, renumbered[at], scores[at])
+                    found[at] = _Found(graphs[at], trellis, totals)
+        return found
+
+    def _graph(self, example: Example) -> SearchGraph:
+        network = self._compiler.compile(WordGraph.from_sentence(self._word_ids(example)))
+        return SearchGraph.from_network(network, self._exit_probs, 1.0, self._penalties)
+
+    def _score(self, features: Tensor, states: ndarray) -> Tensor:
+        mixtures, wanted = self._mixtures, torch.from_numpy(states).to(features.device, torch.int64)
+        arguments = (
+            mixtures.moments(features),
+            self._parameters.index_select(0, mixtures.codebooks[wanted]),
+            mixtures.weights[wanted],
+            torch.arange(len(wanted), device=wanted.device),
+        )
+        return (gmm_kernel.score if gmm_kernel.applies(*arguments) else score_with_torch)(
+            *arguments
+        )
+
+
+def _arc_scores(trellis: Trellis, graph: SearchGraph, log_likelihoods: Tensor) -> ndarray:
+    cells = trellis.frames[: trellis.num_emitting].astype(np.int64) * log_likelihoods.shape[1]
+    cells = torch.from_numpy(cells + trellis.states(graph)).to(log_likelihoods.device)
+    scores = trellis.graph_scores(graph)[0].astype(np.float64)
+    scores[: len(cells)] += log_likelihoods.take(cells).cpu().numpy()
+    return scores
+
+
+def _with_visits(chunk: Chunk, alignments: Sequence[ndarray | None]) -> Chunk:
+    examples = []
+    for example, visits in zip(chunk.examples, alignments, strict=True):
+        table = np.zeros((0, FRAMES + 1), np.int64) if visits is None else visits
+        examples.append(
+            replace(example, visits=torch.from_numpy(table).to(example.features.device))
+        )
+    return replace(chunk, examples=examples)

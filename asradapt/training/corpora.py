@@ -1,0 +1,101 @@
+"""Readers of particular corpora. Each returns the training part alone."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from asradapt.corpus.passages import spoken_words
+from asradapt.corpus.source import Source
+from asradapt.errors import AsrAdaptError
+from asradapt.language.kana import is_kana
+from asradapt.language.lexicon import Pronunciation
+from asradapt.training.corpus import Corpus, TrainingUtterance, read_corpus
+
+_DIGIT_FILE = re.compile(r"(\d)_(.+)_\d+")
+
+
+def read_librispeech(path: Path) -> Corpus:
+    """Every `train-*` part in `path`, or the part that `path` is. A chapter counts as a speaker."""
+    parts = [path] if path.name.startswith("train-") else []
+    parts = parts or sorted([*path.glob("train-*"), *path.glob("LibriSpeech/train-*")])
+    corpora = [read_corpus(part) for part in parts if part.is_dir()]
+    if not corpora:
+        raise AsrAdaptError(f"{path}: holds no part of LibriSpeech such as train-clean-5")
+    return Corpus(
+        [utterance for corpus in corpora for utterance in corpus.utterances],
+        [failure for corpus in corpora for failure in corpus.failures],
+    )
+
+
+def read_digits(path: Path) -> Corpus:
+    """The Free Spoken Digit Dataset: files named `digit_speaker_take.wav`, at any depth."""
+    utterances = [
+        TrainingUtterance(
+            Source(file.stem, str(file), file.absolute()), name[2], spoken_words(name[1])
+        )
+        for file in sorted(path.rglob("*.wav"))
+        if (name := _DIGIT_FILE.fullmatch(file.stem))
+    ]
+    if not utterances:
+        raise AsrAdaptError(f"{path}: holds no files named like 7_speaker_0.wav")
+    return Corpus(utterances)
+
+
+def read_tedlium(path: Path) -> Corpus:
+    """`legacy/train` of TED-LIUM release 3."""
+    from lhotse.recipes import prepare_tedlium
+
+    if not (path / "legacy" / "train" / "stm").is_dir():
+        raise AsrAdaptError(f"{path}: is not TED-LIUM release 3, which has legacy/train/stm")
+    parts = _prepared(path, prepare_tedlium, dataset_parts="train", normalize_text="kaldi")
+    return Corpus(
+        [
+            _utterance(parts["train"], supervision, spoken_words(supervision.text))
+            for supervision in parts["train"]["supervisions"]
+        ]
+    )
+
+
+def read_csj(path: Path) -> Corpus:
+    """The monologues of the Corpus of Spontaneous Japanese, with each word's readings in kana.
+
+    Left out are the talks that lhotse sets aside for evaluation and validation.
+    """
+    from lhotse.recipes import csj
+
+    names = [name for name in ("core", "noncore") if (path / "MORPH" / "SDB" / name).is_dir()]
+    if not names:
+        raise AsrAdaptError(f"{path}: is not the CSJ, which has MORPH/SDB/core")
+    set_aside = {talk for talks in (*csj._EVAL, csj._VALID, csj._A01M0056) for talk in talks}
+    # lhotse keeps each word as surface+morphology+reading, inside tags that its parser resolves.
+    spelling = csj.CSJSDBParser()
+    reading = csj.CSJSDBParser(
+        preprocess=lambda text: " ".join(word.rpartition("+")[2] for word in text.split(" "))
+    )
+    utterances, readings = [], []
+    for part in _prepared(path, csj.prepare_csj, dataset_parts=names, nj=1).values():
+        for supervision in part["supervisions"]:
+            talk, raw = supervision.recording_id, supervision.custom["raw"]
+            if talk in set_aside or talk.startswith("D"):
+                continue
+            # A word that was blanked out keeps its marks, and so gets no pronunciation.
+            words = ["".join(spoken_words(w)) or w for w in spelling.parse(raw, sep=" ").split()]
+            utterances.append(_utterance(part, supervision, tuple(words)))
+            if len(kana := reading.parse(raw, sep=" ").split()) == len(words):
+                readings += [Pronunciation(w, (k,)) for w, k in zip(words, kana) if is_kana(k)]
+    return Corpus(utterances, pronunciations=sorted(set(readings)))
+
+
+def _prepared(path: Path, prepare: Callable[..., Any], **options: object) -> dict[str, Any]:
+    try:
+        return dict(prepare(path, **options))
+    except (AssertionError, OSError, ValueError, LookupError, RuntimeError) as error:
+        raise AsrAdaptError(f"{path}: lhotse cannot prepare this corpus: {error!r:.300}") from error
+
+
+def _utterance(part: dict[str, Any], supervision: Any, words: tuple[str, ...]) -> TrainingUtterance:
+    file = Path(part["recordings"][supervision.recording_id].sources[0].source)
+    source = Source(supervision.recording_id, str(file), file.absolute())
+    times = (supervision.start, supervision.end)
+    return TrainingUtterance(source, supervision.speaker, words, times)

@@ -1,0 +1,72 @@
+"""Transcribed speech to train on."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from asradapt.corpus.passages import Reference
+from asradapt.corpus.recordings import find_sources
+from asradapt.corpus.references import read_references
+from asradapt.corpus.source import Failure, Source
+from asradapt.corpus.transcript import Seconds
+from asradapt.errors import AsrAdaptError
+from asradapt.language.lexicon import Pronunciation
+
+
+@dataclass(frozen=True)
+class TrainingUtterance:
+    """Normalised words, and where they are spoken. Without `times` it is the whole recording."""
+
+    source: Source
+    speaker: str
+    words: tuple[str, ...]
+    times: tuple[Seconds, Seconds] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.source.input + (" {:.2f}-{:.2f}".format(*self.times) if self.times else "")
+
+    def duration(self) -> Seconds:
+        return self.times[1] - self.times[0] if self.times else self.source.estimated_duration()
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Utterances, what could not be used, and the pronunciations if the corpus brings its own."""
+
+    utterances: Sequence[TrainingUtterance]
+    failures: Sequence[Failure] = ()
+    pronunciations: Sequence[Pronunciation] = ()
+
+
+def read_corpus(path: Path) -> Corpus:
+    """A folder of recordings with their transcripts, a Kaldi data folder, or lhotse manifests.
+
+    Where no speaker is given, a recording with timed text is one speaker, and so are the untimed
+    recordings of one folder.
+    """
+    sources, failures = find_sources([path])
+    if not sources:
+        raise AsrAdaptError(f"{failures[0].input}: {failures[0].reason}")
+    references = read_references(
+        path if path.is_dir() else path.parent, [source.name for source in sources]
+    )
+    utterances: list[TrainingUtterance] = []
+    for source in sources:
+        if source.name in references:
+            utterances += _utterances(source, references[source.name])
+        else:
+            failures.append(Failure(source.input, "has no transcript"))
+    return Corpus(utterances, failures)
+
+
+def _utterances(source: Source, reference: Reference) -> Iterator[TrainingUtterance]:
+    timed = [
+        TrainingUtterance(source, part.speaker or source.name, part.words, (part.start, part.end))
+        for part in reference.passages
+        if part.start is not None and part.end is not None
+    ]
+    yield from timed
+    if not timed:
+        speaker = source.speakers[0] if source.speakers else Path(source.location).parent.name
+        yield TrainingUtterance(source, speaker, tuple(reference.words))
