@@ -1,4 +1,15 @@
+# The second fMLLR refines the first with better Gaussian posteriors.
 fmllr:
+  _target_: asradapt.adaptation.fmllr.Fmllr
+fmllr_again:
   _target_: asradapt.adaptation.fmllr.Fmllr
 mllr:
   _target_: asradapt.adaptation.mllr.Mllr
+  classes: [1, 2, 8, 40]
+  prior: 200.0
+  scale_variances: true
+map:
+  _target_: asradapt.adaptation.map.Map
+  mean_prior: 10.0
+  covariance_prior: 50.0
+  weight_prior: 30.0
