@@ -17,10 +17,12 @@ from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import MODEL_FILE, load_model
 from asradapt.formats.profile import Profile
 from asradapt.pipeline.models import with_grammar, with_language_files
+from asradapt.pipeline.other_systems import CtmSystem, TranscriberSystem
 from asradapt.pipeline.recipe import Adaptation
-from asradapt.pipeline.transcriber import Transcriber
+from asradapt.pipeline.transcriber import OtherSystem, Transcriber
 from asradapt.pipeline.workers import available_cores
 from asradapt.search.decoder import Decoder
+from asradapt.search.engine import Engine
 from asradapt.search.engines import make_engine
 from asradapt.search.settings import DecodeSettings
 
@@ -65,7 +67,7 @@ def checked_device(name: str) -> torch.device:
     return device
 
 
-def build_transcriber(config: DictConfig) -> Transcriber:
+def build_transcriber(config: DictConfig, engine: Engine | None = None) -> Transcriber:
     device = checked_device(config.device)
     settings, segmenter = (
         _plain(DecodeSettings, config, "decode"),
@@ -79,7 +81,7 @@ def build_transcriber(config: DictConfig) -> Transcriber:
         weighting=build(config.weighting),
         language=build(config.language),
     )
-    engine = make_engine(config.search, config.jobs or available_cores())
+    engine = engine or make_engine(config.search, config.jobs or available_cores())
     files = (optional_path(config[key]) for key in ("lm", "lexicon", "pronunciations"))
     model, pronouncer = with_language_files(load_model(config.model), *files)
     grammar = None
@@ -97,8 +99,28 @@ def build_transcriber(config: DictConfig) -> Transcriber:
         adaptation,
         segmenter=segmenter,
         profile=None if config.profile is None else Profile.load(config.profile, model),
+        others=[_other_system(entry, config, engine) for entry in config.others or ()],
         pronouncer=pronouncer,
     )
+
+
+def _other_system(entry: Any, config: DictConfig, engine: Engine) -> OtherSystem:
+    """CTMs, a bundle, or overrides of this run's settings without its adaptation and profile."""
+    if OmegaConf.is_dict(entry):
+        changes: Any = OmegaConf.to_container(entry)
+    elif (path := Path(str(entry))).suffix == ".safetensors" or (path / MODEL_FILE).is_file():
+        own = ("lm", "lexicon", "front_end", "acoustic_model", "language_model")
+        changes = {"model": entry, "decode": {"language_weight": None}, **dict.fromkeys(own)}
+    else:
+        return CtmSystem(path)
+    for key in changes:
+        if key not in config.keys() or key in (*_NOT_SETTINGS, "search"):  # noqa: SIM118
+            raise AsrAdaptError(f"others= has {key!r}, which is no setting of a second recogniser")
+    plain: Any = OmegaConf.to_container(config)
+    plain |= {"acoustic": {}, "weighting": {}, "language": {}, "others": [], "profile": None}
+    plain["adaptation"]["supervised"] = False
+    merged: Any = OmegaConf.merge(plain, changes)
+    return TranscriberSystem(build_transcriber(merged, engine))
 
 
 def _plain(kind: Any, config: DictConfig, key: str, **parts: Any) -> Any:

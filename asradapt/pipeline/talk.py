@@ -23,6 +23,7 @@ from asradapt.search.decoder import Decoder
 from asradapt.search.recognition import Recognition
 from asradapt.search.speech_model import SpeechModel
 from asradapt.weighting.base import RecognisedSegment
+from asradapt.weighting.hesitations import with_hesitations
 
 if TYPE_CHECKING:
     from lhotse import MonoCut, Recording
@@ -150,7 +151,8 @@ class Segment:
         """With the alignment of its known words, if it has them and they fit."""
         decoder, features, reference = self.talk.decoder, self.features, None
         if self.known_words is not None:
-            sentence = decoder.word_graph(self.known_words)
+            spoken = with_hesitations(self.known_words, [word.text for word in self.words])
+            sentence = decoder.word_graph(spoken)
             reference = decoder.align([features], [sentence], acoustic_model)[0]
         others = [
             [word for word in words if self.start <= (word.start + word.end) / 2 < self.end]

@@ -1,0 +1,7 @@
+# Statics, deltas and second deltas are transformed apart. Other keys: mllr.yaml.
+defaults:
+  - mllr
+  - _self_
+
+mllr:
+  structure: block

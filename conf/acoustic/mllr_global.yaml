@@ -1,0 +1,7 @@
+# One transform for all Gaussians. Other keys: mllr.yaml.
+defaults:
+  - mllr
+  - _self_
+
+mllr:
+  classes: [1]

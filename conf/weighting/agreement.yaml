@@ -1,0 +1,4 @@
+# Needs others=.
+_target_: asradapt.weighting.agreement.Agreement
+unit: word  # or syllable, phone
+threshold: 1.0

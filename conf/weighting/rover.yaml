@@ -1,0 +1,3 @@
+# Needs two or more others=.
+_target_: asradapt.weighting.rover.Rover
+threshold: 0.6
