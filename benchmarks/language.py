@@ -77,12 +77,13 @@ def measure_perplexity(data: Path) -> None:
     base = load_model().language_model
     with timed("classes of the embedded model, unless cached"):
         language.CorpusClasses().prepare(base)
-    both = [language.CorpusClasses(weight=0.15, order=2), language.NgramCache()]
+    both = [language.UnigramRescaling(), language.NgramCache()]
     schemes = {
         "(H|H)": language.TalkClasses(),
         "(T0|H)": language.CorpusClasses(),
         "cache": language.NgramCache(),
-        "(T0|H), cache": language.LanguageChain(both),
+        "rescaling": language.UnigramRescaling(),
+        "rescaling, cache": language.LanguageChain(both),
     }
     compare(base, schemes, episodes)
 
@@ -95,10 +96,17 @@ def measure_topics(data: Path) -> None:
     for name, scheme in schemes.items():
         with timed(f"{name} from books, unless cached"):
             scheme.prepare(model.language_model)
-    schemes["corpus, cache"] = language.LanguageChain([schemes["corpus"], language.NgramCache()])
+    own_words = [language.UnigramRescaling(), language.NgramCache()]
+    schemes["rescaling, cache"] = language.LanguageChain(own_words)
+    schemes["corpus, rescaling, cache"] = language.LanguageChain([schemes["corpus"], *own_words])
     compare(model.language_model, schemes, chapters)
     with timed("merging books into the model, unless cached"):
-        language.add_corpus(model.language_model, model.lexicon, books, Pronouncer(model.lexicon))
+        pronouncer = Pronouncer(model.lexicon)
+        merged, _ = language.add_corpus(model.language_model, model.lexicon, books, pronouncer)
+    print(
+        f"merged, with {len(merged.vocabulary) - len(model.language_model.vocabulary)} new words:"
+    )
+    compare(merged, {"rescaling, cache": language.LanguageChain(own_words)}, chapters)
 
 
 def measure_trigram(data: Path) -> None:

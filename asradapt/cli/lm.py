@@ -32,8 +32,8 @@ usage: asradapt lm COMMAND KEY=VALUE...
                word classes by the exchange algorithm, as lines of "word class"
 
 A MODEL is an ARPA file (plain or gzipped), a Sphinx .lm.bin, or the word "embedded".
-An output whose name ends in .gz is gzipped. text= is a text, Markdown, PDF or PPTX file, or a folder
-of them, and may be repeated. vocabulary= is a word list or a lexicon.
+An output whose name ends in .gz is gzipped. text= is a text, Markdown, PDF or PPTX file, or a
+folder of them, and may be repeated. vocabulary= is a word list or a lexicon.
 
 examples:
   asradapt lm train text=papers/ output=papers.arpa.gz

@@ -72,14 +72,14 @@ class LanguageModel(torch.nn.Module, ABC):
         return self(words.new_zeros((len(words), 0)), words)
 
     def _register_weights(self, name: str, weights: Tensor) -> None:
-        """A parameter that `requires_grad_()` thaws, or a buffer if gradients must pass through it."""
+        """A parameter that `requires_grad_()` thaws, or a buffer if gradients pass through it."""
         if weights.requires_grad:
             self.register_buffer(name, weights)
         else:
             self.register_parameter(name, torch.nn.Parameter(weights, requires_grad=False))
 
     def events(self, sentences: Iterable[Sequence[str]]) -> tuple[Tensor, Tensor]:
-        """The arguments of `forward`, on the CPU, for each known word and each end of a sentence."""
+        """The arguments of `forward`, on the CPU, for each known word and each sentence end."""
         context = self.order - 1
         start, end = self.vocabulary.ids([SENTENCE_START, SENTENCE_END])
         stream = [NO_WORD] * self.order

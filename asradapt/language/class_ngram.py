@@ -4,14 +4,9 @@ import torch
 from torch import Tensor
 
 from asradapt.language.base import NO_WORD, SENTENCE_END, SENTENCE_START, LanguageModel, Vocabulary
+from asradapt.language.expected_counts import excess_probs, ngram_frequencies
 from asradapt.language.ngram import WORD_BITS, BackoffNgram
-from asradapt.language.ngram_tables import (
-    joint_probs,
-    lower_order_probs,
-    tally,
-    unigram_model,
-    with_level,
-)
+from asradapt.language.ngram_tables import tally, unigram_model, with_level
 
 
 class ClassNgram(LanguageModel):
@@ -62,18 +57,17 @@ def class_vocabulary(classes: Tensor) -> Vocabulary:
 def expected_class_ngram(model: BackoffNgram, classes: Tensor, order: int) -> BackoffNgram:
     """An n-gram over classes from the counts p(h) p(w | h) that stand in for the model's text.
 
-    What a listed n-gram has beyond its backed-off probability goes to its class n-gram, and the rest
-    of its history's count goes to the order below.
+    What a listed n-gram has beyond its backed-off probability goes to its class n-gram, and the
+    rest of its history's count goes to the order below.
     """
     vocabulary = class_vocabulary(classes)
     probs = class_sums(classes, model.levels[0].log_probs.double().exp(), len(vocabulary))
     result = unigram_model(vocabulary, probs / probs.sum())
+    frequencies = ngram_frequencies(model)
     for length in range(2, min(order, model.order) + 1):
-        level, below = model.levels[length - 1], model.levels[length - 2]
-        contexts = level.keys >> WORD_BITS
-        backed_off = below.backoffs[contexts].exp() * lower_order_probs(model, length)
-        excess = (level.log_probs.double().exp() - backed_off).clamp(min=0)
-        history_probs = joint_probs(model, length - 1)
+        contexts = model.levels[length - 1].keys >> WORD_BITS
+        excess = excess_probs(model, length).clamp(min=0)
+        history_probs = frequencies[length - 2].double()
         keys, counts = tally(
             result, classes[model.ngrams(length)], history_probs[contexts] * excess
         )

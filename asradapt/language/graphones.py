@@ -1,8 +1,8 @@
 """Letter-to-sound rules learned from a lexicon, for any alphabet and any phone set.
 
-A graphone is a letter with the phones that it stands for, perhaps none. EM cuts the lexicon's entries
-into graphones, and an n-gram over them ranks the readings of a new word. See Bisani and Ney,
-"Joint-sequence Models for Grapheme-to-phoneme Conversion".
+A graphone is a letter with the phones that it stands for, perhaps none. EM cuts the lexicon's
+entries into graphones, and an n-gram over them ranks the readings of a new word. See Bisani and
+Ney, "Joint-sequence Models for Grapheme-to-phoneme Conversion".
 """
 
 import dataclasses
@@ -97,7 +97,7 @@ def train_graphones(lexicon: Lexicon) -> Arrays:
     alphabet, letters = np.unique(codes, return_inverse=True)
     chunks, chunk_names = _phone_chunks(lexicon, longest)
     entries = np.flatnonzero([_is_learnable(word) for word in spellings])
-    # Starting in favour of one phone a letter keeps EM from pairing silent letters with long chunks.
+    # Favouring one phone a letter at first keeps EM from settling on long chunks.
     sizes = np.array([name.count(" ") for name in chunk_names])
     probs = np.tile(0.1 ** np.abs(sizes - 1.0), (len(alphabet), 1))
     chosen = np.full(len(letters), -1)
@@ -124,7 +124,7 @@ def _is_learnable(word: str) -> bool:
 
 
 def _phone_chunks(lexicon: Lexicon, longest: int) -> tuple[np.ndarray, list[str]]:
-    """The id (longest + 1, phones + 1) of the run of each length from each position, and its name."""
+    """The id (longest + 1, phones + 1) of each run of phones, by length and start; their names."""
     phones = lexicon.phone_ids.cpu().numpy().astype(np.int64)
     chunks = np.zeros((longest + 1, len(phones) + 1), np.int64)
     names = [""]
@@ -149,7 +149,7 @@ def _align(
     counts: np.ndarray,
     chosen: np.ndarray,
 ) -> None:
-    """Add the expected (letter, chunk) pairs to `counts`, and put each letter's best in `chosen`."""
+    """Add the expected (letter, chunk) pairs to `counts`; put each letter's best in `chosen`."""
     shape = (MAX_LETTERS + 1, MAX_LETTERS * _MAX_PHONES_PER_LETTER + 1)
     forward, backward, best = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     steps = np.zeros(shape, np.int64)

@@ -21,7 +21,7 @@ class _Mixture(LanguageModel):
 
     def __init__(self, vocabulary: Vocabulary, order: int, weights: Tensor) -> None:
         super().__init__(vocabulary, order)
-        self._register_weights("logits", weights.clamp(min=1e-30).log().float())
+        self._register_weights("logits", weights.clamp(min=1e-30).log())
 
     @property
     def weights(self) -> Tensor:
@@ -33,7 +33,8 @@ class _Mixture(LanguageModel):
 
     def forward(self, histories: Tensor, words: Tensor) -> Tensor:
         # A product is several times faster than logsumexp over so short a dimension.
-        probs = self.component_log_probs(histories, words).exp() @ self.weights
+        probs = self.component_log_probs(histories, words).exp()
+        probs = probs @ self.weights.to(probs.dtype)
         return probs.clamp(min=torch.finfo(probs.dtype).tiny).log()
 
 
@@ -76,8 +77,8 @@ class NgramMixture(_Mixture):
     """An exact mixture of back-off n-grams that costs one lookup, however many they are.
 
     Args:
-        table: lists the n-grams of all components; its log-probabilities and back-offs have a column
-            for each. `from_models` makes it.
+        table: lists the n-grams of all components; its log-probabilities and back-offs have a
+            column for each. `from_models` makes it.
     """
 
     def __init__(self, table: BackoffNgram, weights: Weights) -> None:

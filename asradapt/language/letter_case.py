@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 
 def lower_cased(model: BackoffNgram, name: str) -> BackoffNgram:
-    """Spellings that differ only in case become one word, with a warning that calls the model `name`.
+    """Spellings that differ only in case become one word, with a warning about `name`.
 
     That word is predicted with the sum of their probabilities, and as a history it acts like the
     most probable spelling.

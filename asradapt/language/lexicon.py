@@ -52,7 +52,7 @@ class Lexicon(torch.nn.Module):
 
     @classmethod
     def from_pronunciations(cls, entries: Iterable[Pronunciation]) -> "Lexicon":
-        """Words keep their first-seen order; a repeated pronunciation keeps its first probability."""
+        """Words keep their first-seen order; of a repeated pronunciation, the first counts."""
         by_word: dict[str, dict[tuple[str, ...], float]] = {}
         for word, spoken, log_prob in entries:
             if not spoken:

@@ -52,7 +52,7 @@ class NgramLevel(torch.nn.Module):
 
 
 class BackoffNgram(LanguageModel):
-    """p(w | h) is the listed probability of `h w`, or else backoff(h) p(w | h without its first word).
+    """p(w | h) is the listed probability of `h w`, or else backoff(h) p(w | h shortened by one).
 
     No level is empty, and the first n - 1 words of every n-gram are listed in the level below.
     """
@@ -77,7 +77,7 @@ class BackoffNgram(LanguageModel):
         return log_probs
 
     def locate(self, ngrams: Tensor) -> Tensor:
-        """The row of each of `ngrams` (N, n) in level n, or -1. Ids past the vocabulary are absent."""
+        """The row of each of `ngrams` (N, n) in level n, or -1. Unknown ids are absent."""
         rows = ngrams[:, 0].masked_fill(ngrams[:, 0] >= len(self.vocabulary), -1)
         for position, level in enumerate(self.levels[1 : ngrams.shape[1]], start=1):
             rows = level.find(rows, ngrams[:, position])

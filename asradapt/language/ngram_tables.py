@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from asradapt.language.base import SENTENCE_END, SENTENCE_START, Vocabulary
+from asradapt.language.base import Vocabulary
 from asradapt.language.ngram import WORD_BITS, WORD_MASK, BackoffNgram, NgramLevel
 
 LOG_ZERO = -99 * float(np.log(10))
@@ -96,18 +96,6 @@ def normalised(model: BackoffNgram) -> BackoffNgram:
     return result
 
 
-def joint_probs(model: BackoffNgram, length: int) -> Tensor:
-    """p(h) p(w | h), float64, of each n-gram of that length: how often it occurs per word."""
-    level = model.levels[length - 1]
-    probs = level.log_probs.double().exp()
-    if length > 1:
-        return joint_probs(model, length - 1)[level.keys >> WORD_BITS] * probs
-    # <s> is never predicted, but sentences start as often as they end.
-    start, end = model.vocabulary.ids([SENTENCE_START, SENTENCE_END])
-    probs[start] = probs[end]
-    return probs
-
-
 def select(model: BackoffNgram, kept: Sequence[Tensor]) -> BackoffNgram:
     """The rows that the masks keep, a mask for each level above the unigrams, back-offs unchanged.
 
@@ -135,7 +123,7 @@ def unigram_model(vocabulary: Vocabulary, probs: Tensor) -> BackoffNgram:
 
 
 def tally(model: BackoffNgram, ngrams: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
-    """The ascending keys and summed weights of those `ngrams` (N, order + 1) whose history is listed."""
+    """Ascending keys and summed weights of the `ngrams` (N, order + 1) whose history is listed."""
     contexts = model.locate(ngrams[:, :-1])
     listed = (contexts >= 0) & (ngrams[:, -1] >= 0)
     keys, rows = (contexts * (1 << WORD_BITS) | ngrams[:, -1])[listed].unique(return_inverse=True)
@@ -148,7 +136,7 @@ def history_sums(model: BackoffNgram, keys: Tensor, values: Tensor) -> Tensor:
 
 
 def with_level(model: BackoffNgram, keys: Tensor, shares: Tensor) -> BackoffNgram:
-    """One order more: p(w | h) = share(h w) + (1 - the shares of h) p(w | h without its first word)."""
+    """One order more: p(w | h) = share(h w) + (1 - the shares of h) p_model(w | h)."""
     if not len(keys):
         return model
     *levels, top = model.levels

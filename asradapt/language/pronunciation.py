@@ -66,7 +66,7 @@ class Pronouncer:
         return [Pronunciation(word, phones) for phones in dict.fromkeys(guesses)]
 
     def extend(self, lexicon: Lexicon, words: Iterable[str]) -> tuple[Lexicon, list[Pronunciation]]:
-        """`lexicon` with all of `words` that can be pronounced and all overrides, and what changed."""
+        """`lexicon` with the overrides and the `words` that can be said, and what changed."""
         wanted = [word for word in words if word not in lexicon]
         found = {
             word: self.pronounce(word)

@@ -5,9 +5,9 @@ import torch
 from torch import Tensor
 
 from asradapt.errors import AsrAdaptError
+from asradapt.language.expected_counts import ngram_frequencies
 from asradapt.language.ngram import WORD_BITS, BackoffNgram, check_order
 from asradapt.language.ngram_tables import (
-    joint_probs,
     lower_order_probs,
     normalised,
     remaining_mass,
@@ -34,7 +34,10 @@ def prune(
         raise AsrAdaptError("pruning needs a threshold or a size, and neither may be negative")
     if model.order == 1:
         return model
-    costs = [_entropy_increases(model, length).numpy() for length in range(2, model.order + 1)]
+    costs = [
+        _entropy_increases(model, length, histories).numpy()
+        for length, histories in enumerate(ngram_frequencies(model)[:-1], start=2)
+    ]
     # A history stays for as long as any n-gram that extends it.
     for level, below, above in zip(model.levels[:1:-1], costs[-2::-1], costs[:0:-1], strict=True):
         np.maximum.at(below, (level.keys >> WORD_BITS).numpy(), above)
@@ -48,7 +51,7 @@ def prune(
     return normalised(select(model, torch.from_numpy(kept).split([len(part) for part in costs])))
 
 
-def _entropy_increases(model: BackoffNgram, length: int) -> Tensor:
+def _entropy_increases(model: BackoffNgram, length: int, histories: Tensor) -> Tensor:
     """The relative entropy between the model and the model without each n-gram of that length."""
     level = model.levels[length - 1]
     contexts = level.keys >> WORD_BITS
@@ -57,4 +60,4 @@ def _entropy_increases(model: BackoffNgram, length: int) -> Tensor:
     left_below = remaining_mass(model, length, lower)[contexts]
     old_backoff, new_backoff = left / left_below, (left + probs) / (left_below + lower)
     change = probs * (new_backoff * lower / probs).log() + left * (new_backoff / old_backoff).log()
-    return (-joint_probs(model, length - 1)[contexts] * change).nan_to_num().clamp(min=0)
+    return (-histories[contexts] * change).nan_to_num().clamp(min=0)

@@ -69,7 +69,7 @@ def kneser_ney(vocabulary: Vocabulary, stream: np.ndarray, order: int) -> Backof
 def _adjusted_counts(
     stream: np.ndarray, predicted: np.ndarray, num_words: int, order: int
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each level's keys and counts. Below the top, an n-gram counts once for each word before it."""
+    """Each level's keys and counts. Below the top, a count is that of distinct words before."""
     levels = []
     keys, rows = np.arange(num_words), stream  # rows: the n-gram that ends at each token
     for _ in range(order - 1):

@@ -12,8 +12,8 @@ import scipy.sparse
 from asradapt.errors import AsrAdaptError
 from asradapt.kernels import kernel
 from asradapt.language.base import NO_WORD, SENTENCE_END, SENTENCE_START, Vocabulary
+from asradapt.language.expected_counts import ngram_frequencies
 from asradapt.language.ngram import BackoffNgram
-from asradapt.language.ngram_tables import joint_probs
 
 MAX_CLASSES = 5000
 _MARKS = (SENTENCE_START, SENTENCE_END)
@@ -36,7 +36,7 @@ def expected_bigrams(model: BackoffNgram) -> scipy.sparse.csr_matrix:
     shape = (len(model.vocabulary), len(model.vocabulary))
     if model.order == 1:
         return scipy.sparse.csr_matrix(shape)
-    counts = _NOMINAL_TEXT_WORDS * joint_probs(model, 2).cpu().numpy()
+    counts = _NOMINAL_TEXT_WORDS * ngram_frequencies(model)[1].double().cpu().numpy()
     return scipy.sparse.csr_matrix((counts, tuple(model.ngrams(2).cpu().numpy().T)), shape)
 
 

@@ -38,7 +38,7 @@ class WordGraph:
     def from_arcs(
         cls, arcs: Iterable[tuple[int, int, int, float]], finals: Mapping[int, float]
     ) -> "WordGraph":
-        """A graph without back-off, from (source, target, word, score) and the final states' scores."""
+        """A graph without back-off, from (source, target, word, score) and final scores."""
         table = np.array(sorted(arcs), np.float64).reshape(-1, 4)
         num_states = 1 + int(max(table[:, :2].max(initial=0), max(finals, default=0)))
         final_scores = np.full(num_states, -np.inf, np.float32)

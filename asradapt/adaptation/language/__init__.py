@@ -5,7 +5,12 @@ from asradapt.adaptation.language.class_schemes import CorpusClasses, TalkClasse
 from asradapt.adaptation.language.counts import WordCounts
 from asradapt.adaptation.language.notes import add_notes
 from asradapt.adaptation.language.topics import add_corpus
-from asradapt.adaptation.language.word_schemes import CorpusNgram, MixtureWeights, NgramCache
+from asradapt.adaptation.language.word_schemes import (
+    CorpusNgram,
+    MixtureWeights,
+    NgramCache,
+    UnigramRescaling,
+)
 
 __all__ = [
     "CorpusClasses",
@@ -16,6 +21,7 @@ __all__ = [
     "NgramCache",
     "TalkClasses",
     "TopicClasses",
+    "UnigramRescaling",
     "WordCounts",
     "add_corpus",
     "add_notes",

@@ -12,7 +12,7 @@ from asradapt.errors import AsrAdaptError
 from asradapt.language.base import LanguageModel
 from asradapt.language.ngram import BackoffNgram
 
-_Model = TypeVar("_Model", bound=LanguageModel)
+_Module = TypeVar("_Module", bound=torch.nn.Module)
 
 
 class LanguageAdaptation(torch.nn.Module, ABC):
@@ -47,23 +47,23 @@ class LanguageChain(LanguageAdaptation):
         return model
 
 
-class Derived(Generic[_Model]):
-    """Keeps what `build` makes from the n-gram at the heart of a model, however that was adapted."""
+class Derived(Generic[_Module]):
+    """Keeps what `build` makes from a model's first n-gram, which adaptation leaves in place."""
 
-    def __init__(self, build: Callable[[BackoffNgram], _Model]) -> None:
+    def __init__(self, build: Callable[[BackoffNgram], _Module]) -> None:
         self._build = build
-        self._latest: tuple[BackoffNgram, _Model] | None = None
+        self._latest: tuple[BackoffNgram, torch.device, _Module] | None = None
 
-    def of(self, model: LanguageModel) -> _Model:
+    def of(self, model: LanguageModel) -> _Module:
         ngram = next((part for part in model.modules() if isinstance(part, BackoffNgram)), None)
         if ngram is None:
             raise AsrAdaptError(
                 f"this adaptation needs a back-off n-gram, and {type(model).__name__} holds none"
             )
         latest = self._latest
-        if latest is None or latest[0] is not ngram or latest[1].device != ngram.device:
-            latest = self._latest = ngram, self._build(ngram).to(ngram.device)
-        return latest[1]
+        if latest is None or latest[0] is not ngram or latest[1] != ngram.device:
+            latest = self._latest = ngram, ngram.device, self._build(ngram).to(ngram.device)
+        return latest[2]
 
 
 def ngram_key(model: BackoffNgram) -> str:

@@ -1,8 +1,8 @@
 """The three class n-gram schemes of Lussier, Whittaker and Furui.
 
-See "Unsupervised Language Model Adaptation Methods for Spontaneous Speech". Each mixes the model with
-p(w | C(w), W) p(C(w) | C(h), N). A scheme is named (N|W), where H is the recognised talk, T0 the whole
-training text and Tj its j-th topic.
+See "Unsupervised Language Model Adaptation Methods for Spontaneous Speech". Each mixes the model
+with p(w | C(w), W) p(C(w) | C(h), N). A scheme is named (N|W), where H is the recognised talk, T0
+the whole training text and Tj its j-th topic.
 """
 
 from pathlib import Path

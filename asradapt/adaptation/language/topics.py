@@ -46,7 +46,7 @@ class TopicCorpus:
         return [ids[stream] for stream in streams]
 
     def common_words(self, min_documents: int) -> list[str]:
-        """The repeated words that are in so many documents, or in all; the most widespread first."""
+        """Repeated words that are in so many documents, or in all; the most widespread first."""
         words, streams = self._text()
         spread = np.bincount(np.concatenate([np.unique(stream) for stream in streams]))
         repeated = np.bincount(np.concatenate(streams)) > 1
@@ -59,7 +59,7 @@ class TopicCorpus:
     def topic_class_ngrams(
         self, vocabulary: Vocabulary, num_classes: int, num_topics: int
     ) -> Arrays:
-        """Each word's `classes` and `frequencies`, and the table of the topics' `NgramMixture`."""
+        """Each word's `classes` and `frequencies`, and the topics' `NgramMixture` table."""
         documents = self.documents(vocabulary)
         bigrams = text_bigrams(vocabulary, np.concatenate(documents))
         classes = cluster_words(vocabulary, bigrams, num_classes)

@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import torch
+from torch import Tensor
 
 from asradapt.adaptation.language.base import (
     Derived,
     LanguageAdaptation,
     checked_count,
     checked_share,
+    ngram_key,
 )
 from asradapt.adaptation.language.counts import WordCounts
 from asradapt.adaptation.language.topics import TopicCorpus
@@ -18,6 +20,7 @@ from asradapt.language.base import LanguageModel
 from asradapt.language.interpolation import Interpolation, estimate_weights
 from asradapt.language.ngram import BackoffNgram
 from asradapt.language.ngram_tables import unigram_model
+from asradapt.language.rescaling import RescaledNgram, RescalingTable
 from asradapt.language.smoothing import fractional_ngram
 
 MAX_EVENTS = 8192
@@ -36,10 +39,10 @@ class NgramCache(LanguageAdaptation):
 
     def __init__(
         self,
-        weight: float = 0.18,
+        weight: float = 0.12,
         half_weight_words: float = 200.0,
-        order: int = 2,
-        discount: float = 0.6,
+        order: int = 3,
+        discount: float = 0.8,
     ) -> None:
         super().__init__()
         if order not in (1, 2, 3):
@@ -58,6 +61,46 @@ class NgramCache(LanguageAdaptation):
         cache = fractional_ngram(unigram, ngrams, events.weights, self.discount)
         share = self.weight * total / (total + self.half_weight_words)
         return Interpolation([model, cache], torch.stack([1 - share, share]))
+
+
+class UnigramRescaling(LanguageAdaptation):
+    """Multiplies each word's probability, after every history, by how much the talk favours it.
+
+    The factor is ((count + k) / (expected count + k)) ** `exponent`, with k the square root of the
+    count expected in `prior_words` words: rare words come in bursts, so they need less evidence.
+    In an `Interpolation`, the first component is rescaled.
+    """
+
+    def __init__(self, prior_words: float = 4000.0, exponent: float = 1.0) -> None:
+        super().__init__()
+        self.prior_words = checked_count("prior_words", prior_words)
+        self.exponent = exponent
+        self._table = Derived(_rescaling_table)
+
+    def prepare(self, model: LanguageModel) -> None:
+        self._table.of(model)
+
+    def forward(self, model: LanguageModel, counts: WordCounts) -> LanguageModel:
+        if not len(counts):
+            return model
+        seen = counts.unigrams(len(model.vocabulary)).float()
+        return self._rescaled(model, seen)
+
+    def _rescaled(self, model: LanguageModel, seen: Tensor) -> LanguageModel:
+        if isinstance(model, Interpolation):
+            first, *others = model.components
+            return Interpolation([self._rescaled(first, seen), *others], model.weights)
+        if not isinstance(model, BackoffNgram):
+            raise AsrAdaptError(f"only an n-gram can be rescaled, not a {type(model).__name__}")
+        table, seen = self._table.of(model), seen[: len(model.vocabulary)]
+        prior = (self.prior_words * table.frequencies.clamp(min=1e-9)).sqrt()
+        ratios = (seen + prior) / (seen.sum() * table.frequencies + prior)
+        return RescaledNgram(model, table, ratios**self.exponent)
+
+
+def _rescaling_table(base: BackoffNgram) -> RescalingTable:
+    key = ngram_key(base)
+    return RescalingTable(cached_arrays("rescaling", key, lambda: RescalingTable.arrays_for(base)))
 
 
 class MixtureWeights(LanguageAdaptation):

@@ -1,0 +1,62 @@
+import subprocess
+import sys
+
+import pytest
+from language_samples import sample_text
+
+from asradapt.cli.lm import main
+from asradapt.language.arpa import read_arpa
+
+
+@pytest.fixture(autouse=True)
+def texts(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, name in enumerate(["[a=1, é] ${x}.txt", "b.txt"]):
+        (tmp_path / name).write_text(". ".join(map(" ".join, sample_text(seed))), "utf-8")
+
+
+def test_every_command(tmp_path, capsys):
+    (tmp_path / "words").write_text("the DH AH\ncat K AE T\nzebra Z IY\n")
+    assert main(["train", "text=[a=1, é] ${x}.txt", "output=a, b.gz", "order=2"]) == 0
+    for command in [
+        "train text=b.txt output=b",
+        "train text=b.txt output=small vocabulary=words",
+        "interpolate model=[b,small] weights=[0.5,0.5] output=even",
+        "prune model=b size=20 order=2 output=pruned",
+        "convert model=pruned output=copy lexicon=words",
+        "classes text=b.txt classes=3 output=from-text",
+        "classes model=b classes=3 output=from-model",
+        "perplexity model=small text=b.txt",
+    ]:
+        assert main(command.split()) == 0
+    assert "11 words are only in the model, and 1 only in the lexicon" in capsys.readouterr().out
+    assert [len(level) for level in read_arpa(tmp_path / "copy").levels] == [15, 20]
+    assert len((tmp_path / "from-text").read_text().splitlines()) == 15
+    assert main(["interpolate", "model=a, b.gz", "model=b", "text=b.txt", "output=mixed"]) == 0
+    assert float(capsys.readouterr().out.splitlines()[1].split()[1]) > 0.95
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("trian", "did you mean train"),
+        ("train text=b.txt output=x ordr=2", "did you mean order"),
+        ("train text=b.txt output=x order=two", "order: "),
+        ("train text=b.txt", "output= is required"),
+        ("train text=nowhere output=x", "nowhere: no such file"),
+        ("perplexity model=b.txt text=b.txt", "not an ARPA"),
+        ("interpolate model=a model=b weights=[x,1] output=x", "weights"),
+    ],
+)
+def test_mistakes_are_named(capsys, command, message):
+    assert main(command.split()) == 1
+    assert message in capsys.readouterr().err
+
+
+def test_help_does_not_import_torch():
+    code = (
+        "import sys; from asradapt.cli.lm import main; main(['-h']); print('torch' in sys.modules)"
+    )
+    output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert output.startswith("usage: asradapt lm")
+    assert output.endswith("False\n")

@@ -1,0 +1,66 @@
+import contextlib
+import math
+
+import pytest
+from language_samples import mutations, spelling_lexicon
+
+from asradapt.errors import AsrAdaptError
+from asradapt.language.diagnostics import check_lexicon
+from asradapt.language.lexicon_file import read_lexicon, write_lexicon
+from asradapt.language.smoothing import train_ngram
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "words.dict").write_bytes(text.encode())
+        return read_lexicon(tmp_path / "words.dict")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ";;; comment\r\nREAD  R IY1 D\r\nREAD(1)  R EH1 D\r\nREAD(2)  R EH2 D\r\n",
+        "\ufeff# comment\nread R IY D # present\n\nread(2)\tR EH D",
+        "read 1.0 R IY D\nread 1 R EH D\n",
+        "read 1 0.2 1.1 0.9 R IY D\nread 1 0.2 1.1 0.9 R EH D\n",
+    ],
+)
+def test_styles(read, text):
+    assert list(read(text).entries()) == [("read", ("R", x, "D"), 0) for x in ("IY", "EH")]
+
+
+@pytest.mark.parametrize("phones", ["m a1 m a3", "m AO1 m AO4", "9 f", "1 17 3", "ɑː ʃ"])
+def test_other_phone_sets_are_kept(read, phones):
+    assert read(f"word {phones}").phones_of(0) == tuple(phones.split())
+
+
+def test_round_trip_with_probabilities(read, tmp_path):
+    lexicon = read("a 0.25 AH\na 1.0 EY\n#sharp SH")
+    write_lexicon(tmp_path / "out", lexicon)
+    again = read_lexicon(tmp_path / "out")
+    assert again.vocabulary.words == ("a", "#sharp")
+    assert again.log_probs.tolist() == pytest.approx([math.log(0.25), 0, 0])
+
+
+@pytest.mark.parametrize("line", ["b", "b 0.5", "b -0.5 B", "b 1.5 B"])
+def test_errors_name_the_line(read, line):
+    with pytest.raises(AsrAdaptError, match=r"words\.dict:2: "):
+        read(f"a AH\n{line}\n")
+
+
+def test_fuzz(read):
+    for text in mutations("a 0.5 AH0\nb(2) B IY1 # c\n", 0, 300, "\n #;()1.,e-²"):
+        with contextlib.suppress(AsrAdaptError):
+            assert all(entry.word and entry.phones for entry in read(text).entries())
+
+
+def test_disagreement_is_counted(caplog):
+    model = train_ngram([["a", "B", "c"]])
+    found = check_lexicon(model, spelling_lexicon(["a", "b", "d"]))
+    assert list(map(sorted, found)) == [["B", "c"], ["B"], ["b", "d"]]
+    assert "lacks 2 of the language model's 3 words" in caplog.text
+    with pytest.raises(AsrAdaptError, match="2 differ only in letter case"):
+        check_lexicon(model, spelling_lexicon(["A", "C"]))
