@@ -3,6 +3,7 @@
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -15,7 +16,8 @@ from asradapt.cli.display import progress_bar, show_summary
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references
 from asradapt.corpus.source import Failure
-from asradapt.evaluation.summary import summarise
+from asradapt.evaluation.report.page import Report
+from asradapt.evaluation.summary import ScoredRecording, summarise
 from asradapt.formats.run_folder import RunFolder
 from asradapt.pipeline import cluster
 from asradapt.pipeline.batch import transcribe_groups
@@ -58,12 +60,17 @@ def run(config: DictConfig) -> dict[str, Any]:
         return {}
     failures.sort(key=lambda failure: failure.input)
     failed = {failure.input for failure in failures}
-    records = (
-        (source.name, folder.read(source.name)) for source in sources if source.input not in failed
-    )
-    totals = summarise(
-        ((name, record.passes) for name, record in records if record), references, config.unit
-    )
+    report = Report(folder.path / "report.html")
+
+    def finished() -> Iterator[ScoredRecording]:
+        for source in sources:
+            if source.input not in failed and (record := folder.read(source.name)):
+                reference = references.get(source.name)
+                recording = ScoredRecording(source.name, record.passes, reference, config.unit)
+                report.add(recording, source, record.added_words)
+                yield recording
+
+    totals = summarise(finished())
     summary = {
         "engine": decoder.engine.name,
         "device": str(decoder.model.device),
@@ -73,8 +80,9 @@ def run(config: DictConfig) -> dict[str, Any]:
         "stage_seconds": {stage: round(spent, 2) for stage, spent in stage_seconds.items()},
     }
     folder.write_summary(summary)
+    report.write(summary, config.unit)
     for failure in failures:
         print(f"asradapt: {failure.input}: {failure.reason}", file=sys.stderr)
     show_summary(summary)
-    print(f"Files are in {folder.path}")
+    print(f"Files are in {folder.path}; open report.html there to read and listen")
     return summary

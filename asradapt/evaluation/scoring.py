@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass
-from itertools import islice
 from pathlib import Path
 
 from asradapt.corpus.passages import Reference, spoken_words
@@ -75,17 +74,18 @@ class ErrorCounts:
         return 100 - self.wer
 
 
-def align_transcript(reference: Reference, transcript: Transcript) -> list[Pair]:
+def align_transcript(
+    reference: Reference, transcript: Transcript, unit: Unit = "word"
+) -> list[Pair]:
     """The aligned normalised words that `score_transcript` counts."""
-    return _align(reference, Reference.from_transcript(transcript), "word")
+    return _align(reference, Reference.from_transcript(transcript), unit)
 
 
 def score_transcript(
     reference: Reference, transcript: Transcript, unit: Unit = "word"
 ) -> ErrorCounts:
     """The errors of one recording. Words in the reference's ignored spans do not count."""
-    hypothesis = Reference.from_transcript(transcript)
-    return ErrorCounts.from_alignment(_align(reference, hypothesis, unit))
+    return ErrorCounts.from_alignment(align_transcript(reference, transcript, unit))
 
 
 def score_passages(reference: Reference, transcript: Transcript) -> list[ErrorCounts]:
@@ -103,12 +103,20 @@ def word_correctness(reference: Reference, transcript: Transcript) -> list[bool]
     """For each word of the transcript, whether it is right; one that is not scored counts so."""
     pairs = align_transcript(reference, transcript)
     verdicts = (spoken == heard for spoken, heard in pairs if heard is not None)
-    correct = []
-    for word in transcript.words:
-        is_scored = _is_scored((word.start + word.end) / 2, reference)
-        parts = list(islice(verdicts, len(spoken_words(word.text)) if is_scored else 0))
-        correct.append(all(parts))
+    correct = [True] * len(transcript.words)
+    for place, is_right in zip(scored_places(reference, transcript), verdicts):
+        correct[place] &= is_right
     return correct
+
+
+def scored_places(reference: Reference, transcript: Transcript) -> list[int]:
+    """For each recognised word in `align_transcript`, the index of the word that it is part of."""
+    return [
+        place
+        for place, word in enumerate(transcript.words)
+        if _is_scored((word.start + word.end) / 2, reference)
+        for _ in spoken_words(word.text)
+    ]
 
 
 def score_paths(reference: Path, hypothesis: Path, unit: Unit = "word") -> dict[str, ErrorCounts]:

@@ -1,31 +1,50 @@
 """Totals of a run, by pass and by recording."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from asradapt.corpus.passages import Reference
 from asradapt.corpus.transcript import Transcript
-from asradapt.evaluation.scoring import ErrorCounts, Unit, score_transcript
+from asradapt.evaluation.scoring import ErrorCounts, Pair, Unit, align_transcript
 
 
-def summarise(
-    recordings: Iterable[tuple[str, Mapping[str, Transcript]]],
-    references: Mapping[str, Reference],
-    unit: Unit = "word",
-) -> dict[str, Any]:
-    """From each recording's name and passes. One that stopped early keeps its last pass."""
+@dataclass(frozen=True)
+class ScoredRecording:
+    """A recording's passes, aligned with its reference once for both summary and report."""
+
+    name: str
+    passes: Mapping[str, Transcript]
+    reference: Reference | None = None
+    unit: Unit = "word"
+
+    @cached_property
+    def alignments(self) -> list[list[Pair]]:
+        """One for each pass; none without a reference."""
+        if self.reference is None:
+            return []
+        return [align_transcript(self.reference, own, self.unit) for own in self.passes.values()]
+
+    @cached_property
+    def counts(self) -> list[ErrorCounts]:
+        return [ErrorCounts.from_alignment(pairs) for pairs in self.alignments]
+
+
+def summarise(recordings: Iterable[ScoredRecording]) -> dict[str, Any]:
+    """A recording that stopped early keeps its last pass in the totals of later ones."""
     names: list[str] = []
     rows: list[dict[str, Any]] = []
     scored: list[list[ErrorCounts]] = []
-    for name, passes in recordings:
-        names = max(names, list(passes), key=len)
-        last = list(passes.values())[-1]
-        rows.append({"name": name, "audio_seconds": last.duration, "words": len(last.words)})
-        if name in references:
-            scored.append(
-                [score_transcript(references[name], found, unit) for found in passes.values()]
-            )
-            rows[-1]["wer"] = [round(counts.wer, 2) for counts in scored[-1]]
+    for recording in recordings:
+        names = max(names, list(recording.passes), key=len)
+        last = list(recording.passes.values())[-1]
+        rows.append(
+            {"name": recording.name, "audio_seconds": last.duration, "words": len(last.words)}
+        )
+        if recording.counts:
+            scored.append(recording.counts)
+            rows[-1]["wer"] = [round(counts.wer, 2) for counts in recording.counts]
     totals: list[dict[str, Any]] = [{"name": name} for name in names]
     for place, total in enumerate(totals if scored else ()):
         counts = sum((own[min(place, len(own) - 1)] for own in scored), ErrorCounts())

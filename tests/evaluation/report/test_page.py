@@ -1,0 +1,217 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from evaluation.report.chromium import Chromium
+from sklearn.metrics import roc_auc_score
+
+from asradapt.corpus.passages import Reference
+from asradapt.corpus.segmentation import Span
+from asradapt.corpus.source import Source
+from asradapt.corpus.transcript import Transcript, Utterance, Word
+from asradapt.evaluation import scoring
+from asradapt.evaluation.report.page import Report
+from asradapt.evaluation.summary import ScoredRecording, summarise
+from asradapt.language.lexicon import Pronunciation
+
+AUDIO = "document.querySelector('audio')"
+MARKUP = "<img src=x onerror=alert(1)></script><!-- $data &amp; \u2028é"
+CONFIDENCES = [0.95, 0.55, 0.85, 0.25, 0.65, 0.45, 0.99]
+
+
+@pytest.fixture(scope="module")
+def chromium(require_program, tmp_path_factory):
+    browser = Chromium(require_program("chromium"), tmp_path_factory.mktemp("chromium"))
+    yield browser
+    browser.close()
+
+
+@pytest.fixture
+def browser(chromium):
+    yield chromium
+    assert not chromium.heard("Runtime.exceptionThrown")
+    requests = [sent["request"]["url"] for sent in chromium.heard("Network.requestWillBeSent")]
+    assert all(url.startswith(("file:", "blob:", "data:")) for url in requests)
+
+
+def transcript(*lines):
+    """An utterance every 100 s, and a word every 10 s."""
+    utterances = []
+    for number, line in enumerate(lines):
+        start = 100 * number
+        words = tuple(
+            Word(text, start + 10 * place, start + 10 * place + 5, CONFIDENCES[place])
+            for place, text in enumerate(line.split())
+        )
+        utterances.append(Utterance(start, start + 90, f"speaker {number}", words))
+    return Transcript("talk", 100 * len(lines), tuple(utterances))
+
+
+def reference(*lines):
+    spans = (Span(100 * number, 100 * number + 90) for number in range(len(lines)))
+    return Reference.from_timed_text(zip(spans, lines))
+
+
+def rain(name="talk", unit="word"):
+    passes = {
+        "baseline": transcript("the train in spain", "falls mainly on a uh plane"),
+        "adapted": transcript("the rain in pain", "falls mainly on a plane too"),
+    }
+    known = reference("the rain in spain", "it falls mainly on the plane")
+    return ScoredRecording(name, passes, known, unit)
+
+
+def write(folder, recordings, audio=Path("missing.wav"), failed=(), added=()):
+    report = Report(folder / "out" / "report.html")
+    for recording in recordings:
+        report.add(recording, Source(recording.name, recording.name, audio), added)
+    report.write({**summarise(recordings), "failed": list(failed)})
+    return report.path
+
+
+def silence(path, seconds):
+    path.parent.mkdir(exist_ok=True)
+    soundfile.write(path, np.zeros(16000 * seconds, np.int16), 16000)
+    return path
+
+
+def assert_plays_from(browser, seconds):
+    browser.wait_for(f"{AUDIO}.played.length > 0")
+    assert browser.value(f"{AUDIO}.played.start(0)") == pytest.approx(seconds, abs=0.1)
+
+
+def test_small_audio_travels_with_the_page_and_a_click_plays_the_word(browser, tmp_path):
+    page = write(tmp_path, [rain()], silence(tmp_path / "talk.wav", 60))
+    (tmp_path / "talk.wav").unlink()
+    browser.open(page)
+    browser.click(".word[data-start='20']")
+    assert_plays_from(browser, 20)
+    browser.wait_for("document.querySelector('.playing')?.textContent === 'in'")
+
+
+def test_long_audio_is_linked_and_survives_a_move_of_both(browser, tmp_path):
+    audio = silence(tmp_path / "before" / "a b#1?%20é:[x].wav", 200)
+    assert write(tmp_path / "before", [rain()], audio).stat().st_size < 100_000
+    shutil.move(tmp_path / "before", tmp_path / "after")
+    browser.open(tmp_path / "after" / "out" / "report.html", "#0/errors")
+    browser.click(".word[data-start='130']")
+    assert_plays_from(browser, 130)
+
+
+@pytest.mark.parametrize("problem", ["missing", "unplayable", "command"])
+def test_the_reader_can_pick_the_audio(browser, tmp_path, problem):
+    (tmp_path / "unplayable").write_bytes(b"NIST_1A\n" * 999)
+    audio = "cat talk.wav" if problem == "command" else tmp_path / problem
+    browser.open(write(tmp_path, [rain()], audio))
+    browser.wait_for("!document.getElementById('no-audio').hidden")
+    browser.click(".word[data-start='30']")
+    browser.choose_file(silence(tmp_path / "copy.wav", 60))
+    assert_plays_from(browser, 30)
+
+
+def test_only_so_much_audio_is_embedded(tmp_path):
+    talks = [rain(str(number)) for number in range(20)]
+    page = write(tmp_path, talks, silence(tmp_path / "talk.wav", 90))
+    assert page.read_text("utf-8").count('id="audio-') == 4
+
+
+def test_names_and_words_stay_text(browser, tmp_path):
+    def said(text):
+        words = (Word(text, 0, 1, 0.5), Word("rain", 1, 2, 0.9))
+        return Transcript(
+            MARKUP, 4, (Utterance(0, 2, MARKUP, words), Utterance(2, 4, "other", words))
+        )
+
+    passes = {f"1{MARKUP}": said(f"old{MARKUP}"), MARKUP: said(MARKUP)}
+    talk = ScoredRecording(MARKUP, passes, reference("the rain"))
+    failed = [{"input": MARKUP + "\udcff", "reason": MARKUP}]
+    page = write(tmp_path, [talk], tmp_path / MARKUP, failed, [Pronunciation(MARKUP, (MARKUP,))])
+    for fragment, selector in {
+        "#overview": ".failed td + td",
+        "#0": "h1",
+        "#0/confidence": ".speaker",
+        "#0/changes": ".change .added",
+        "#0/errors": ".error .word",
+    }.items():
+        browser.open(page, fragment)
+        assert browser.texts(selector)[0] == MARKUP
+        assert browser.value("document.images.length") == 0
+
+
+def test_less_confident_words_are_darker(browser, tmp_path):
+    browser.open(write(tmp_path, [ScoredRecording("talk", {"only": transcript("a b c d e f")})]))
+    shades = browser.value(
+        "[...document.querySelectorAll('.utterance .word')]"
+        ".map(word => parseFloat(getComputedStyle(word).backgroundColor.split(',')[3]))"
+    )
+    assert np.argsort(shades).tolist() == np.argsort(CONFIDENCES[:6])[::-1].tolist()
+    assert browser.texts(".tabs a") == ["Confidence"]
+
+
+def test_changes_are_judged_by_the_reference(browser, tmp_path):
+    browser.open(write(tmp_path, [rain()]))
+    browser.click("a[href='#0/changes']")
+    browser.wait_for("!!document.querySelector('.change')")
+    assert browser.texts(".utterance .better") == ["train rain", "uh"]
+    assert browser.texts(".utterance .worse") == ["spain pain", "too"]
+
+
+@pytest.mark.parametrize("unit", ["word", "character"])
+def test_aligned_errors(browser, tmp_path, unit):
+    passes = {"only": transcript("uh the x-ray in pain", "hm", "falls on")}
+    known = reference("the x rays in spain", "ignore_time_segment_in_scoring", "falls here on it")
+    browser.open(write(tmp_path, [ScoredRecording("talk", passes, known, unit)]), "#0/errors")
+    assert browser.texts(".error.insertion > *") == ["uh", "∅"]
+    assert browser.texts(".error.substitution > *") == ["x-ray", "rays", "pain", "spain"]
+    assert browser.texts(".unscored") == ["hm"]
+    assert browser.texts(".utterance p")[-1] == "falls ∅here on ∅it"
+
+
+def test_added_words_show_how_often_they_were_heard(browser, tmp_path):
+    added = [Pronunciation("drizzle", ("D",)), Pronunciation("mainly", ("M",))]
+    browser.open(write(tmp_path, [rain()], added=added))
+    assert browser.texts(".chips > *") == ["mainly ×1", "drizzle"]
+    assert browser.texts(".added") == ["mainly"]
+
+
+def test_overview_has_errors_and_curves(browser, tmp_path):
+    unscored = ScoredRecording("other", {"baseline": transcript("hello")})
+    browser.open(write(tmp_path, [rain(), unscored]))
+    by_pass, by_talk = (browser.texts(f"section:nth-of-type({n}) td") for n in (1, 3))
+    assert by_pass[:5] == ["baseline", "2", "1", "1", "40.0%"]
+    assert [by_talk[place] for place in (0, 4, 6, 8, 14)] == ["talk", "4", "40.0%", "other", "–"]
+    area = roc_auc_score([1, 1, 1, 0, 1, 1, 1, 0, 1, 0], CONFIDENCES[:4] + CONFIDENCES[:6])
+    assert browser.texts(".legend span")[-1] == f"adapted: area under ROC {area:.3f}"
+    assert len(browser.texts("svg polyline")) == 4
+
+
+@pytest.mark.parametrize("lines", [(), ("",)])
+def test_a_talk_without_words(browser, tmp_path, lines):
+    passes = {"baseline": transcript(*["uh"] * len(lines)), "adapted": transcript(*lines)}
+    page = write(tmp_path, [ScoredRecording("talk", passes, reference("the rain"))])
+    browser.open(page, "#0/changes")
+    assert browser.texts(".utterance del") == ["uh"] * len(lines)
+    browser.open(page, "#0/errors")
+    assert browser.texts(".error.deletion small") == ["the", "rain"]
+
+
+def test_a_run_in_which_everything_failed(browser, tmp_path):
+    browser.open(write(tmp_path, [], failed=[{"input": "a.wav", "reason": "is empty"}]))
+    assert browser.texts(".failed td") == ["a.wav", "is empty"]
+
+
+def test_only_the_open_talk_is_drawn(browser, tmp_path):
+    browser.open(write(tmp_path, [rain(f"week {number}") for number in range(100)]))
+    assert browser.texts(".word") == []
+    browser.click("main a[href='#99']")
+    browser.wait_for("document.querySelector('h1').textContent === 'week 99'")
+    assert len(browser.texts(".utterance .word")) == 10
+
+
+def test_each_pass_is_aligned_once(tmp_path, monkeypatch):
+    calls, align = [], scoring.align_words
+    monkeypatch.setattr(scoring, "align_words", lambda *both: calls.append(both) or align(*both))
+    write(tmp_path, [rain()])
+    assert len(calls) == 2
