@@ -44,4 +44,5 @@ transcriber:
 
 acoustic: {}
 weighting: {}
+step_weightings: {}
 language: {}

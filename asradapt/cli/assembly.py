@@ -79,6 +79,7 @@ def build_transcriber(config: DictConfig, engine: Engine | None = None) -> Trans
         "adaptation",
         acoustic={name: build(step) for name, step in (config.acoustic or {}).items()},
         weighting=build(config.weighting),
+        step_weightings={name: build(own) for name, own in config.step_weightings.items() if own},
         language=build(config.language),
     )
     engine = engine or make_engine(config.search, config.jobs or available_cores())
@@ -117,7 +118,8 @@ def _other_system(entry: Any, config: DictConfig, engine: Engine) -> OtherSystem
         if key not in config.keys() or key in (*_NOT_SETTINGS, "search"):  # noqa: SIM118
             raise AsrAdaptError(f"others= has {key!r}, which is no setting of a second recogniser")
     plain: Any = OmegaConf.to_container(config)
-    plain |= {"acoustic": {}, "weighting": {}, "language": {}, "others": [], "profile": None}
+    plain |= {key: {} for key in ("acoustic", "weighting", "step_weightings", "language")}
+    plain |= {"others": [], "profile": None}
     plain["adaptation"]["supervised"] = False
     merged: Any = OmegaConf.merge(plain, changes)
     return TranscriberSystem(build_transcriber(merged, engine))

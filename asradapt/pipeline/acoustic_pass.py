@@ -23,11 +23,13 @@ _FRAMES_AT_ONCE = 30_000
 def label(segment: Segment, adaptation: Adaptation, recognised_with: AcousticModel) -> None:
     """Shelve the segment's weighted state posteriors, for `adapt_speaker`."""
     with segment.talk.decoder.timer("statistics"):
-        posteriors = adaptation.posteriors(segment.recognised(recognised_with))
-        columns = {} if posteriors is None else posteriors._asdict()
-        counted = slice(0) if posteriors is None else posteriors.weights > 0
-        arrays = {name: column[counted].cpu().numpy() for name, column in columns.items()}
-        segment.talk.shelf[segment, "posteriors"] = arrays
+        recognised = segment.recognised(recognised_with)
+        for step_name in (None, *adaptation.step_names.values()):
+            posteriors = adaptation.posteriors(recognised, step_name)
+            columns = {} if posteriors is None else posteriors._asdict()
+            counted = slice(0) if posteriors is None else posteriors.weights > 0
+            arrays = {name: column[counted].cpu().numpy() for name, column in columns.items()}
+            segment.talk.shelf[segment, "posteriors", step_name] = arrays
 
 
 def adapt_speaker(
@@ -43,9 +45,8 @@ def adapt_speaker(
     whole, held_out = base, dict.fromkeys(folds, base)
     for step in adaptation.acoustic:
         by_fold: dict[int, Statistics] = {}
-        for batch, found in zip(
-            batches, workers.map(partial(_statistics, step, held_out), batches)
-        ):
+        gather = partial(_statistics, step, adaptation.step_names.get(step), held_out)
+        for batch, found in zip(batches, workers.map(gather, batches)):
             if found is not None:
                 fold = batch[0].fold
                 by_fold[fold] = (
@@ -70,10 +71,13 @@ def adapt_speaker(
 
 
 def _statistics(
-    step: AcousticAdaptation, models: dict[int, GaussianMixtures], batch: Sequence[Segment]
+    step: AcousticAdaptation,
+    step_name: str | None,
+    models: dict[int, GaussianMixtures],
+    batch: Sequence[Segment],
 ) -> Statistics | None:
     with batch[0].talk.decoder.timer("statistics"):
-        shelved = [(segment, segment.talk.shelf[segment, "posteriors"]) for segment in batch]
+        shelved = [(part, part.talk.shelf[part, "posteriors", step_name]) for part in batch]
         used = [(segment, arrays) for segment, arrays in shelved if len(arrays.get("frames", ()))]
         if not used:
             return None

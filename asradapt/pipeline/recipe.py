@@ -35,6 +35,7 @@ class Adaptation(torch.nn.Module):
         min_change: stop once a pass changes less than this share of the words.
         min_seconds: a speaker with less speech keeps the base acoustic model.
         supervised: label with the reference's words.
+        step_weightings: by the name of a step in `acoustic`, a weighting that it takes instead.
     """
 
     def __init__(
@@ -50,12 +51,18 @@ class Adaptation(torch.nn.Module):
         min_change: float = 0.0,
         min_seconds: float = 0.0,
         supervised: bool = False,
+        step_weightings: Mapping[str, FrameWeighting] | None = None,
     ) -> None:
         super().__init__()
         named = acoustic.values() if isinstance(acoustic, Mapping) else acoustic or ()
         steps = [step for step in named if step is not None]
         weighting = Uniform() if weighting is None else weighting
-        parts = [(weighting, FrameWeighting), *((step, AcousticAdaptation) for step in steps)]
+        own = dict(step_weightings or {})
+        weightings = [weighting, *own.values()]
+        parts = [
+            *((each, FrameWeighting) for each in weightings),
+            *((step, AcousticAdaptation) for step in steps),
+        ]
         for part, kind in [*parts, *([] if language is None else [(language, LanguageAdaptation)])]:
             if not isinstance(part, kind):
                 raise AsrAdaptError(f"{type(part).__name__} is not a subclass of {kind.__name__}")
@@ -69,8 +76,16 @@ class Adaptation(torch.nn.Module):
             raise AsrAdaptError(
                 f"folds={folds} must be 1 or more, and iterations={iterations} 0 or more"
             )
-        if weighting.needs_reference and not supervised:
-            raise AsrAdaptError(f"{type(weighting).__name__} needs adaptation.supervised=true")
+        for each in weightings:
+            if each.needs_reference and not supervised:
+                raise AsrAdaptError(f"{type(each).__name__} needs adaptation.supervised=true")
+        by_name = acoustic if isinstance(acoustic, Mapping) else {}
+        self.step_names: dict[AcousticAdaptation, str] = {}
+        for name in own:
+            if (step := by_name.get(name)) is None:
+                raise AsrAdaptError(f"step_weightings.{name}: acoustic has no step of that name")
+            self.step_names[step] = name
+        self.step_weightings = torch.nn.ModuleDict(own)
         kinds = [step.transforms_features for step in steps]
         if folds > 1 and kinds != sorted(kinds, reverse=True):
             raise AsrAdaptError(
@@ -87,8 +102,13 @@ class Adaptation(torch.nn.Module):
     def acoustic(self) -> list[AcousticAdaptation]:
         return [step for step in self._steps if isinstance(step, AcousticAdaptation)]
 
-    def posteriors(self, segment: RecognisedSegment) -> StatePosteriors | None:
-        """The segment's weighted labels; None if it is supervised and has no usable reference."""
+    def posteriors(
+        self, segment: RecognisedSegment, step_name: str | None = None
+    ) -> StatePosteriors | None:
+        """The segment's weighted labels; None if it is supervised and has no usable reference.
+
+        `step_name` chooses one of `step_weightings`.
+        """
         labelled = segment.reference if self.supervised else segment.hypothesis
         if labelled is None:
             return None
@@ -103,4 +123,6 @@ class Adaptation(torch.nn.Module):
                 labelled
             )
         posteriors = StatePosteriors(*(part.to(segment.features.device) for part in posteriors))
-        return posteriors.weighted(self.weighting.checked(segment))
+        weighting = self.weighting if step_name is None else self.step_weightings[step_name]
+        assert isinstance(weighting, FrameWeighting)
+        return posteriors.weighted(weighting.checked(segment))

@@ -1,0 +1,158 @@
+"""What `compare.py` plugs into a run: a disk cache, a judge of confidences, and a time limit."""
+
+import copy
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+import torch
+from torch import Tensor
+
+import asradapt
+from asradapt.acoustic.base import AcousticModel
+from asradapt.cache import Arrays, content_key
+from asradapt.evaluation.selection import SelectionReport
+from asradapt.language.base import LanguageModel
+from asradapt.language.word_graph import WordGraph
+from asradapt.lattice.lattice import Lattice
+from asradapt.pipeline.passes import Passes
+from asradapt.pipeline.recipe import Adaptation
+from asradapt.pipeline.supervision import assign_known_words
+from asradapt.pipeline.talk import Talk
+from asradapt.pipeline.transcriber import Result, Transcriber
+from asradapt.pipeline.workers import Workers
+from asradapt.search.decoder import Decoder
+from asradapt.search.recognition import Recognition
+from asradapt.storage import atomic_path
+from asradapt.weighting.base import FrameWeighting, RecognisedSegment
+
+_FIRST_PASS_CODE = ("acoustic", "features", "graph", "language", "lattice", "search")
+
+
+class CachingTranscriber(Transcriber):
+    """Keeps features, and the unadapted model's lattices and alignments, in the folder `cache`."""
+
+    def __init__(self, decoder: Decoder, *arguments: Any, cache: str, **options: Any) -> None:
+        super().__init__(_CachingDecoder(decoder, Path(cache)), *arguments, **options)
+
+
+class ConfidenceJudge(CachingTranscriber):
+    """Instead of adapting, fills `report` with how the weighting does on the first pass."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.report = SelectionReport(self.adaptation.weighting, self.model.hmm)
+
+    def results(
+        self, talks: Sequence[Talk], workers: Workers, advance: Callable[[float], None]
+    ) -> Iterable[Result]:
+        if talks[0].job.known_words is None:  # as one of `others`, it only recognises
+            yield from super().results(talks, workers, advance)
+            return
+        [name] = Passes(talks, Adaptation(), workers, advance)
+        for talk in talks:
+            assign_known_words(talk)
+            for segment in talk.segments:
+                if segment.is_recognised and segment.known_words:
+                    recognised = segment.recognised(talk.decoder.acoustic_model)
+                    if recognised.reference is not None:
+                        self.report.add(recognised)
+            yield Result({name: talk.transcript()})
+
+
+class Opening(FrameWeighting):
+    """Only the first `seconds` of each recording count."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__()
+        self.seconds = seconds
+
+    def forward(self, segment: RecognisedSegment) -> Tensor:
+        frames = torch.arange(len(segment.features)).to(segment.features)
+        times = segment.start + frames * segment.decoder.model.front_end.frame_shift
+        return (times < self.seconds).to(frames)
+
+
+class _CachingDecoder(Decoder):
+    def __init__(self, decoder: Decoder, folder: Path) -> None:
+        vars(self).update(vars(decoder))
+        self._folder, model = folder, decoder.model
+        package = Path(asradapt.__file__).parent
+        code = [file for name in _FIRST_PASS_CODE for file in sorted((package / name).glob("*.py"))]
+        options = {name: value for name, value in vars(model.front_end).items() if name[0] != "_"}
+        self._key = content_key(
+            *code,
+            type(model.front_end),
+            options,
+            decoder.settings,
+            decoder.acoustic_scale,
+            decoder.engine.name,
+            *(tensor.cpu().numpy() for tensor in model.state_dict().values()),
+        )
+
+        def features(samples: Tensor) -> Tensor:
+            found = self._stored(
+                lambda: {"features": model.front_end(samples).cpu().numpy()}, samples.cpu().numpy()
+            )
+            return torch.from_numpy(found["features"]).to(model.device)
+
+        front_end = copy.copy(model.front_end)
+        front_end.forward = features  # type: ignore[method-assign, assignment]
+        self.model = model.replace(front_end=front_end)
+
+    def recognise(
+        self,
+        features: Sequence[Tensor],
+        acoustic_model: AcousticModel | None = None,
+        language_model: LanguageModel | None = None,
+    ) -> list[Recognition | None]:
+        recognise = super().recognise
+        if language_model is not None or not self._is_unadapted(acoustic_model):
+            return recognise(features, acoustic_model, language_model)
+        return [self._searched(recognise, [part]) for part in features]
+
+    def align(
+        self,
+        features: Sequence[Tensor],
+        sentences: Sequence[WordGraph],
+        acoustic_model: AcousticModel | None = None,
+    ) -> list[Recognition | None]:
+        align = super().align
+        if not self._is_unadapted(acoustic_model):
+            return align(features, sentences, acoustic_model)
+        return [self._searched(align, [part], [words]) for part, words in zip(features, sentences)]
+
+    def _is_unadapted(self, acoustic_model: AcousticModel | None) -> bool:
+        return (
+            acoustic_model in (None, self.acoustic_model)
+            and self.acoustic_model is self.model.acoustic_model
+            and self.language_model is self.model.language_model
+            and self.grammar is None
+        )
+
+    def _searched(
+        self, search: Callable[..., list[Recognition | None]], *batches: list[Any]
+    ) -> Recognition | None:
+        """`batches` hold one segment's features and, to align it, its word graph."""
+
+        def lattice() -> Arrays:
+            [found] = search(*batches)
+            return {} if found is None else vars(found.lattice)
+
+        inputs = [batches[0][0].cpu().numpy()]
+        for [words] in batches[1:]:
+            inputs += [*astuple(words), self.pronunciations.phones]
+        arrays = self._stored(lattice, *inputs)
+        return Recognition(Lattice(**arrays), self.pronunciations) if arrays else None
+
+    def _stored(self, compute: Callable[[], Arrays], *inputs: np.ndarray) -> Arrays:
+        path = self._folder / f"{content_key(self._key, *inputs)}.safetensors"
+        if path.is_file():
+            return safetensors.numpy.load_file(path)
+        arrays = {name: np.asarray(array, order="C") for name, array in compute().items()}
+        with atomic_path(path) as partial:
+            partial.write_bytes(safetensors.numpy.save(arrays))
+        return arrays
