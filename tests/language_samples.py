@@ -1,6 +1,7 @@
 """Small seeded texts and models, and oracles that the language tests share."""
 
 import random
+from itertools import accumulate
 
 import torch
 
@@ -26,10 +27,10 @@ def sample_text(seed, count=200):
 
 def zipf_text(seed, count, words=400):
     rng = random.Random(seed)
-    weights = [1 / rank**1.3 for rank in range(1, words + 1)]
+    totals = list(accumulate(1 / rank**1.3 for rank in range(1, words + 1)))
     text = []
     for _ in range(count):
-        ranks = rng.choices(range(words), weights, k=rng.randint(1, 12))
+        ranks = rng.choices(range(words), cum_weights=totals, k=rng.randint(1, 12))
         text.append([f"w{rank + before % 3}" for before, rank in zip([0, *ranks], ranks)])
     return text
 

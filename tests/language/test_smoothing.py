@@ -65,7 +65,7 @@ def test_agrees_with_irstlm(tmp_path, require_program):
     ours, theirs = (perplexity(m, held_out).value for m in (model, read_arpa(tmp_path / "theirs")))
     assert ours == pytest.approx(their_perplexity("ours"), abs=0.01)
     assert theirs == pytest.approx(their_perplexity("theirs"), abs=0.01)
-    assert ours == pytest.approx(theirs, rel=0.03)
+    assert 0.9 * theirs < ours < theirs  # IRSTLM keeps some probability for unknown words.
 
 
 @pytest.mark.parametrize("order", [2, 3, 4])
