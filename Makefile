@@ -34,7 +34,7 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-cache
 
 bench: install
 	@$(BIN)/python -m benchmarks.speed $${AUDIO:+--audio "$$AUDIO"} $${STM:+--stm "$$STM"} \
