@@ -1,5 +1,6 @@
 """Progress bars and tables for the terminal."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +10,8 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
+
+from asradapt.corpus.source import Failure
 
 
 @contextmanager
@@ -35,6 +38,11 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     console = Console()
     console.width = console.width if console.is_terminal else 200
     console.print(table)
+
+
+def show_failures(failures: Iterable[Failure]) -> None:
+    for failure in failures:
+        print(f"asradapt: {failure.input}: {failure.reason}", file=sys.stderr)
 
 
 def show_summary(summary: Mapping[str, Any]) -> None:

@@ -46,6 +46,10 @@ asradapt adapt PATH... reference=PATH output=FILE [key=value...]
 
 Makes a speaker profile from audio and its known words: plain text, STM, or corrected SRT or VTT.
 
+  speaker=NAME        whose speech to use, if the reference or the segments name several
+  acoustic=NAME  weighting=NAME       the updates, and how much each frame counts
+  profile=FILE        go on from an earlier profile
+
   asradapt adapt week1.mp3 reference=week1.srt output=me.profile
   asradapt transcribe week2.mp3 profile=me.profile
 """

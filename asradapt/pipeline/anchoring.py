@@ -1,8 +1,8 @@
 """Finds where a text lies among recognised words, when either may hold passages of its own."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, takewhile
 
 from asradapt.evaluation.alignment import align_words
 
@@ -31,7 +31,8 @@ class Anchoring:
 def anchor(text: Sequence[str], heard: Sequence[str]) -> Anchoring:
     """Runs of equal words are anchors. What lies between two is kept if both sides look alike."""
     found = Anchoring([None] * len(text), [False] * len(heard))
-    for written, spoken in _stretches(text, heard):
+    stretches = (part for pair in _stretches(text, heard) for part in _peeled(text, heard, *pair))
+    for written, spoken in stretches:
         words, sounds = [text[at] for at in written], [heard[at] for at in spoken]
         places = list(range(len(words))) if words == sounds else _places(words, sounds)
         if places is None or not heard:
@@ -55,6 +56,26 @@ def _stretches(text: Sequence[str], heard: Sequence[str]) -> Iterator[tuple[rang
             yield written, spoken
             gap_i, gap_j = i, j
     yield range(gap_i, i), range(gap_j, j)
+
+
+def _peeled(
+    text: Sequence[str], heard: Sequence[str], written: range, spoken: range
+) -> list[tuple[range, range]]:
+    """The equal words at a stretch's start, its middle, and the equal words at its end.
+
+    Gaps cost the edit distance nothing, so it may have matched those words anywhere in the gap.
+    """
+
+    def equal(ours: Iterable[int], theirs: Iterable[int]) -> int:
+        return len(list(takewhile(bool, (text[i] == heard[j] for i, j in zip(ours, theirs)))))
+
+    head = equal(written, spoken)
+    tail = equal(reversed(written[head:]), reversed(spoken[head:]))
+    ours, theirs = (
+        (side[:head], side[head : len(side) - tail], side[len(side) - tail :])
+        for side in (written, spoken)
+    )
+    return list(zip(ours, theirs))
 
 
 def _places(words: Sequence[str], sounds: Sequence[str]) -> list[int] | None:

@@ -66,7 +66,7 @@ def transcribe_groups(
 
     if not groups:
         return []
-    with _scratch_folder(folder.path) as scratch:
+    with scratch_folder(folder.path) as scratch:
         transcriber.prepare(workers)
         drivers = ThreadPoolExecutor(min(workers.jobs, _MOST_GROUPS_AT_ONCE))
         try:
@@ -89,7 +89,7 @@ def _job_key(job: Job) -> str:
 
 
 @contextmanager
-def _scratch_folder(output: Path) -> Iterator[Path]:
+def scratch_folder(output: Path) -> Iterator[Path]:
     """Inside the run folder, where the next run clears what a killed one left."""
     scratch = output / f".work-{cluster.rank()}"
     lock = FileLock(f"{scratch}.lock")

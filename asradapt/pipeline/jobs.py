@@ -7,8 +7,9 @@ from pathlib import Path
 
 from asradapt.corpus.documents import find_notes
 from asradapt.corpus.passages import Reference
-from asradapt.corpus.references import read_spans
-from asradapt.corpus.source import Source
+from asradapt.corpus.recordings import find_sources
+from asradapt.corpus.references import read_references, read_spans
+from asradapt.corpus.source import Failure, Source
 from asradapt.errors import AsrAdaptError
 from asradapt.pipeline import cluster
 from asradapt.pipeline.talk import Job
@@ -42,6 +43,21 @@ def make_jobs(
             f"{notes}: no file there is named like a recording, such as {jobs[0].source.name}"
         )
     return jobs
+
+
+def jobs_with_known_words(
+    inputs: Sequence[Path], reference: Path, segments: Path | None, allow_commands: bool = False
+) -> tuple[list[Job], list[Failure]]:
+    """A job for each recording that `reference` has words for, and a failure for each other."""
+    sources, failures = find_sources(inputs, allow_commands=allow_commands)
+    known = read_references(reference, [source.name for source in sources]) if sources else {}
+    jobs = []
+    for job in make_jobs(sources, segments=segments, known_words=known):
+        if job.known_words is not None and job.known_words.words:
+            jobs.append(job)
+        else:
+            failures.append(Failure(job.source.input, f"{reference} has no words for it"))
+    return jobs, failures
 
 
 def by_speaker(jobs: Sequence[Job]) -> list[list[Job]]:

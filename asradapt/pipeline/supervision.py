@@ -13,13 +13,15 @@ from asradapt.search.decoder import Decoder
 
 logger = logging.getLogger(__name__)
 
+NOTHING_FITS = "no part of the reference fits its audio"
+
 _SAME_TIME: Seconds = 0.02
 
 
 def alignable(
     decoder: Decoder, words: Iterable[str], pronouncer: Pronouncer
 ) -> tuple[Decoder, list[Pronunciation]]:
-    """A decoder that can align `words` and recognises as before, and the pronunciations it gained."""
+    """A decoder that can align `words` and recognises as before, and its new pronunciations."""
     lacking = [word for word in dict.fromkeys(words) if not decoder.can_align(word)]
     added = [entry for word in lacking for entry in pronouncer.pronounce(word)]
     return decoder.with_alignable_words(added), added

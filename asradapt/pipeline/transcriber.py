@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import TypeVar, cast
 
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.segmentation import PauseSegmenter
@@ -15,15 +16,20 @@ from asradapt.errors import AsrAdaptError
 from asradapt.formats.profile import Profile, mixtures_of
 from asradapt.language.lexicon import Pronunciation
 from asradapt.language.pronunciation import Pronouncer
+from asradapt.pipeline.enrolment import learn_profile, of_one_speaker
+from asradapt.pipeline.jobs import jobs_with_known_words
 from asradapt.pipeline.passes import Passes
 from asradapt.pipeline.recipe import Adaptation
 from asradapt.pipeline.shelf import Shelf
 from asradapt.pipeline.supervision import alignable
 from asradapt.pipeline.talk import Job, Talk
+from asradapt.pipeline.text_alignment import Alignment, align_text
 from asradapt.pipeline.workers import Workers
 from asradapt.search.decoder import Decoder
 
 logger = logging.getLogger(__name__)
+
+_Outcome = TypeVar("_Outcome")
 
 OtherSystem = Callable[[Job, Workers, Path], Sequence[Word]]
 """The words of a second recogniser for a job, given workers and a scratch folder."""
@@ -92,17 +98,39 @@ class Transcriber:
     ) -> Result:
         """One recording, on `jobs` cores (by default, all)."""
         sources, failures = find_sources([Path(audio)])
-        if failures:
-            raise AsrAdaptError(f"{failures[0].input}: {failures[0].reason}")
-        if len(sources) != 1:
-            raise AsrAdaptError(f"{audio}: holds {len(sources)} recordings; give one at a time")
-        job = Job(sources[0], notes=() if notes is None else (Path(notes),))
+        source = _sole(audio, [*failures, *sources])
+        job = Job(source, notes=() if notes is None else (Path(notes),))
         with Workers(jobs) as workers:
             self.prepare(workers)
-            [outcome] = self.run([job], workers)
-        if isinstance(outcome, Failure):
-            raise AsrAdaptError(f"{outcome.input}: {outcome.reason}")
-        return outcome
+            return _sole(audio, self.run([job], workers))
+
+    def adapt(
+        self,
+        audio: str | Path,
+        reference: str | Path,
+        *,
+        speaker: str | None = None,
+        jobs: int | None = None,
+    ) -> Profile:
+        """A profile from a recording, or a folder of them, and the known words in `reference`.
+
+        `speaker` chooses among several named speakers, or else just names the profile.
+        """
+        found, failures = jobs_with_known_words([Path(audio)], Path(reference), None)
+        _raise_first(failures)
+        speaker, found = of_one_speaker(found, speaker)
+        with Workers(jobs) as workers:
+            profile, failures = learn_profile(self, found, speaker, workers)
+        return _sole(audio, failures if profile is None else [*failures, profile])
+
+    def align(
+        self, audio: str | Path, reference: str | Path, *, jobs: int | None = None
+    ) -> Alignment:
+        """The times in one recording of the words in `reference`."""
+        found, failures = jobs_with_known_words([Path(audio)], Path(reference), None)
+        job = _sole(audio, [*failures, *found])
+        with Workers(jobs) as workers:
+            return _sole(audio, [align_text(self, job, workers)])
 
     def prepare(self, workers: Workers) -> None:
         """Build or load what all talks share, side by side."""
@@ -120,7 +148,7 @@ class Transcriber:
     ) -> list[Result | Failure]:
         """Recordings that share speakers, together. `advance` hears of the audio as it is done."""
         with tempfile.TemporaryDirectory(prefix="asradapt-", dir=scratch) as folder:
-            opened = [self._open(job, workers, Shelf(Path(folder))) for job in jobs]
+            opened = [self.open(job, workers, Shelf(Path(folder))) for job in jobs]
             talks = [talk for talk in opened if isinstance(talk, Talk)]
             results = iter(self.results(talks, workers, advance) if talks else ())
             return [next(results) if isinstance(talk, Talk) else talk for talk in opened]
@@ -136,7 +164,8 @@ class Transcriber:
             by_pass = {name: found[place] for name, found in transcripts.items()}
             yield Result(by_pass, talk.added_words, profiles)
 
-    def _open(self, job: Job, workers: Workers, shelf: Shelf) -> Talk | Failure:
+    def open(self, job: Job, workers: Workers, shelf: Shelf) -> Talk | Failure:
+        """Read a recording into segments, with a decoder that knows its notes and its words."""
         talk = Talk(job, self.decoder, shelf)
         try:
             if self.adaptation.supervised and job.known_words is None:
@@ -164,3 +193,16 @@ class Transcriber:
                 talk.decoder, talk.job.known_words.words, self.pronouncer
             )
             talk.added_words += added
+
+
+def _raise_first(outcomes: Iterable[object]) -> None:
+    for outcome in outcomes:
+        if isinstance(outcome, Failure):
+            raise AsrAdaptError(f"{outcome.input}: {outcome.reason}")
+
+
+def _sole(audio: str | Path, outcomes: Sequence[_Outcome | Failure]) -> _Outcome:
+    _raise_first(outcomes)
+    if len(outcomes) != 1:
+        raise AsrAdaptError(f"{audio}: holds {len(outcomes)} recordings; give one at a time")
+    return cast(_Outcome, outcomes[0])

@@ -17,7 +17,7 @@ from asradapt.graph.compiler import HclgCompiler
 from asradapt.graph.network import Network
 from asradapt.graph.pronunciations import FILLER, Pronunciations
 from asradapt.graph.search_graph import SearchGraph
-from asradapt.language.base import LanguageModel
+from asradapt.language.base import LanguageModel, Vocabulary
 from asradapt.language.lexicon import Lexicon, Pronunciation
 from asradapt.language.word_graph import WordGraph
 from asradapt.lattice import rescoring
@@ -59,14 +59,11 @@ class Decoder:
         self.acoustic_model = model.acoustic_model
         self.timer = StageTimer()
         self._exit_probs = model.hmm.exit_probs.cpu().numpy()
-        self._use_lexicon(model.lexicon)
+        self.lexicon = model.lexicon
+        self._use_table(Pronunciations.of(self.language_model.vocabulary, model.lexicon, model.hmm))
         self._base, self._lock = self, threading.RLock()
         self._graph: SearchGraph | None = None
         self._network: Network | None = None
-
-    def _use_lexicon(self, lexicon: Lexicon) -> None:
-        self.lexicon = lexicon
-        self._use_table(Pronunciations.of(self.language_model.vocabulary, lexicon, self.model.hmm))
 
     def _use_table(self, table: Pronunciations) -> None:
         self.pronunciations, self._compiler = table, HclgCompiler(self.model.hmm, table)
@@ -84,8 +81,11 @@ class Decoder:
         """
         other = copy.copy(self)
         other.language_model, other._graph, other._lock = model, None, threading.RLock()
-        if lexicon is not None and lexicon is not self.lexicon:
-            other._use_lexicon(lexicon)
+        if lexicon is not None:
+            # The graph's labels are rows of the base table, so rows are only ever appended.
+            other.lexicon, table = lexicon, self._base.pronunciations
+            new = Vocabulary(model.vocabulary.words[len(table.vocabulary) :])
+            other._use_table(table.followed_by(Pronunciations.of(new, lexicon, self.model.hmm)))
         return other
 
     def with_acoustic_model(self, model: AcousticModel) -> "Decoder":

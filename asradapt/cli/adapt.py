@@ -1,0 +1,42 @@
+"""`asradapt adapt`."""
+
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig
+
+from asradapt.cli.assembly import build_transcriber, input_paths, optional_path
+from asradapt.cli.display import progress_bar, show_failures
+from asradapt.errors import AsrAdaptError
+from asradapt.pipeline.enrolment import learn_profile, of_one_speaker
+from asradapt.pipeline.jobs import jobs_with_known_words
+from asradapt.pipeline.workers import Workers
+
+
+def run(config: DictConfig) -> dict[str, Any]:
+    output = Path(str(config.output))
+    if output.is_dir():
+        raise AsrAdaptError(f"{output}: is a folder; give output= a file, such as me.profile")
+    jobs, failures = jobs_with_known_words(
+        input_paths(config),
+        Path(str(config.reference)),
+        optional_path(config.segments),
+        config.allow_commands,
+    )
+    profile = None
+    if jobs:
+        wanted = None if config.speaker is None else str(config.speaker)
+        speaker, jobs = of_one_speaker(jobs, wanted)
+        total = sum(job.source.estimated_duration() for job in jobs)
+        with Workers(config.jobs) as workers:
+            transcriber = build_transcriber(config)
+            with closing(transcriber.decoder.engine), progress_bar("Adapting", total) as advance:
+                profile, failed = learn_profile(transcriber, jobs, speaker, workers, advance)
+        failures += failed
+    show_failures(failures)
+    if profile is not None:
+        profile.save(output)
+        print(f"The profile of {profile.speaker} is in {output}")
+    return {"failed": [asdict(failure) for failure in failures]}

@@ -1,0 +1,106 @@
+"""A speaker's profile from recordings and their known words."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from asradapt.corpus.passages import Reference
+from asradapt.corpus.segmentation import Span, without_overlap
+from asradapt.corpus.source import Failure
+from asradapt.errors import AsrAdaptError
+from asradapt.formats.profile import Profile
+from asradapt.pipeline.passes import Passes
+from asradapt.pipeline.recipe import Adaptation
+from asradapt.pipeline.shelf import Shelf
+from asradapt.pipeline.supervision import NOTHING_FITS
+from asradapt.pipeline.talk import Job, Talk
+from asradapt.pipeline.workers import Workers
+
+if TYPE_CHECKING:
+    from asradapt.pipeline.transcriber import Transcriber
+
+
+def _supervised(adaptation: Adaptation) -> Adaptation:
+    """Its acoustic updates, on all known words at once.
+
+    An unsupervised weighting is dropped: it would reject just the words that need learning.
+    """
+    if not adaptation.acoustic:
+        raise AsrAdaptError("a profile needs an acoustic update, such as acoustic=best")
+    weighting = adaptation.weighting if adaptation.supervised else None
+    if adaptation.supervised and adaptation.step_names:
+        raise AsrAdaptError("a profile is made with one weighting, not step_weightings")
+    return Adaptation(adaptation.acoustic, weighting, labels=adaptation.labels, supervised=True)
+
+
+def of_one_speaker(jobs: Sequence[Job], speaker: str | None) -> tuple[str, list[Job]]:
+    """The speaker's name, and the jobs cut down to their speech.
+
+    Where the input names nobody, all of it is theirs, and `speaker` is just the profile's name.
+    """
+    named = sorted(set().union(*map(_speakers, jobs)))
+    listed = ", ".join(named[:20]) + (f" and {len(named) - 20} more" if named[20:] else "")
+    if speaker is None and len(named) > 1:
+        raise AsrAdaptError(f"a profile is for one speaker; choose speaker= from {listed}")
+    if speaker is not None and named and speaker not in named:
+        raise AsrAdaptError(f"there is no speaker={speaker}; choose from {listed}")
+    name = speaker or (named[0] if named else jobs[0].source.name)
+    return name, [_own_part(job, name) for job in jobs if name in (_speakers(job) or {name})]
+
+
+def _speakers(job: Job) -> set[str]:
+    """Segments and manifests overrule the reference."""
+    passages = job.known_words.passages if job.known_words else ()
+    return job.speakers or {passage.speaker for passage in passages if passage.speaker}
+
+
+def _own_part(job: Job, speaker: str) -> Job:
+    if len(_speakers(job)) < 2 or job.known_words is None:
+        return job
+    passages, spans = job.known_words.passages, job.source.spans
+    if spans is None or not any(span.speaker for span in spans):
+        timed = (
+            Span(part.start, part.end, part.speaker)
+            for part in passages
+            if part.start is not None and part.end is not None
+        )
+        # Whole turns, since the times within one may be sloppy.
+        turns = [list(turn) for _, turn in groupby(timed, lambda span: span.speaker)]
+        spans = tuple(without_overlap(replace(turn[0], end=turn[-1].end) for turn in turns))
+    own = tuple(part for part in passages if part.speaker == speaker)
+    source = replace(job.source, spans=tuple(span for span in spans if span.speaker == speaker))
+    return replace(job, source=source, known_words=Reference(own or passages))
+
+
+def learn_profile(
+    transcriber: "Transcriber",
+    jobs: Sequence[Job],
+    speaker: str,
+    workers: Workers,
+    advance: Callable[[float], None] = lambda _seconds: None,
+) -> tuple[Profile | None, list[Failure]]:
+    """The profile from those of `of_one_speaker`'s jobs that can be used, and the others' faults.
+
+    They are recognised once, to place the known words and to see the errors.
+    """
+    adaptation = _supervised(transcriber.adaptation)
+    with tempfile.TemporaryDirectory(prefix="asradapt-") as folder:
+        opened = [transcriber.open(job, workers, Shelf(Path(folder))) for job in jobs]
+        talks = [talk for talk in opened if isinstance(talk, Talk)]
+        failures = [failure for failure in opened if isinstance(failure, Failure)]
+        if not talks:
+            return None, failures
+        for talk in talks:
+            for segment in talk.segments:
+                segment.speaker = speaker
+        passes = Passes(talks, adaptation, workers, advance)
+        next(iter(passes))
+        passes.label_with_known_words()
+        unfit = [talk for talk in talks if not any(part.known_words for part in talk.segments)]
+        failures += [Failure(talk.job.source.input, NOTHING_FITS) for talk in unfit]
+        if len(unfit) < len(talks) and not passes.adapt(speaker):
+            raise AsrAdaptError(f"{speaker}: there is no speech to adapt to")
+        return passes.profiles.get(speaker), failures

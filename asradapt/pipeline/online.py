@@ -1,0 +1,173 @@
+"""On-line transcription: each utterance is recognised with what the earlier ones taught."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from asradapt.corpus.audio import resample
+from asradapt.corpus.passages import spoken_words
+from asradapt.corpus.transcript import Seconds, Word
+from asradapt.errors import AsrAdaptError
+from asradapt.formats.profile import Profile
+from asradapt.pipeline.passes import Passes
+from asradapt.pipeline.stream import CORRECTABLE, KeptUtterance, Stream
+from asradapt.pipeline.stream_state import load_stream, save_stream
+from asradapt.pipeline.supervision import assign_known_words
+from asradapt.pipeline.talk import Segment, Talk, features_of
+from asradapt.pipeline.transcriber import Result, Transcriber
+from asradapt.pipeline.workers import Workers
+from asradapt.weighting.base import FrameWeighting
+
+_LONGEST_UTTERANCE: Seconds = 300.0
+
+
+class OnlineTranscriber:
+    """Takes utterances in order, and never looks ahead. Use it from one thread at a time.
+
+    Args:
+        transcriber: gives the models, the starting profile and the adaptation. If that is
+            supervised, only corrected utterances are learnt from.
+        update_every: a model is updated once this many utterances have come or been corrected
+            since its last update. None updates at each change of speaker instead.
+        corrections: weights the frames of corrected utterances, as `ErrorWeighted` does. By default
+            it is a supervised adaptation's weighting, and otherwise uniform.
+    """
+
+    def __init__(
+        self,
+        transcriber: Transcriber,
+        *,
+        update_every: int | None = 1,
+        corrections: FrameWeighting | None = None,
+    ) -> None:
+        self._stream = Stream(transcriber, update_every, corrections)
+
+    @property
+    def num_utterances(self) -> int:
+        """How many there have been, which is the next one's index."""
+        return self._stream.length
+
+    @torch.no_grad()
+    def recognise(
+        self, samples: np.ndarray | Tensor, sample_rate: int, speaker: str = "speaker"
+    ) -> tuple[Word, ...]:
+        """The words of the next utterance, timed as if it followed the last without a gap.
+
+        `samples` (time,) are floats from -1 to 1, or signed integers that use their type's range.
+        """
+        stream, waveform = self._stream, _checked_waveform(samples, sample_rate)
+        features = torch.zeros(0, 0)
+        if waveform.any():
+            resampled = resample(waveform, sample_rate, stream.model.front_end.sample_rate)
+            features = features_of(stream.model, torch.from_numpy(resampled))
+        end = stream.clock + len(waveform) / int(sample_rate)
+        return stream.recognise(KeptUtterance(str(speaker), stream.clock, end, features))
+
+    @torch.no_grad()
+    def correct(self, index: int, text: str) -> None:
+        """Learn from `text` in place of whatever was learnt from utterance `index`, counted from 0.
+
+        If the text cannot be aligned with the audio, this raises and changes nothing.
+        """
+        if index not in range(self.num_utterances)[-CORRECTABLE:]:
+            raise AsrAdaptError(
+                f"utterance {index} cannot be corrected: there have been {self.num_utterances}, "
+                f"counted from 0, and the last {CORRECTABLE} are kept"
+            )
+        if not self._stream.correct(int(index), spoken_words(text)):
+            raise AsrAdaptError(f"utterance {index}: {text[:60]!r} does not fit its audio")
+
+    @torch.no_grad()
+    def profile(self, speaker: str = "speaker") -> Profile:
+        """The speaker's model as of its last update."""
+        if speaker not in self._stream.speakers:
+            raise AsrAdaptError(f"no acoustic model has been adapted to {speaker!r}")
+        return Profile.of(speaker, self._stream.model, self._stream.speakers[speaker].model)
+
+    def save(self, path: str | Path) -> None:
+        save_stream(self._stream, Path(path))
+
+    @classmethod
+    @torch.no_grad()
+    def load(
+        cls,
+        path: str | Path,
+        transcriber: Transcriber,
+        *,
+        corrections: FrameWeighting | None = None,
+    ) -> "OnlineTranscriber":
+        """Go on from a saved state. It holds no code, so give the same arguments as before."""
+        resumed = cls(transcriber, corrections=corrections)
+        load_stream(resumed._stream, Path(path))
+        return resumed
+
+
+class OnlineReplay(Transcriber):
+    """Plays recordings through the on-line loop, segment by segment.
+
+    If the adaptation is supervised, each segment's known words arrive as a correction just after
+    it is recognised. An unadapted pass comes first, only to place them in the segments.
+    """
+
+    def __init__(self, *arguments: Any, update_every: int | None = 1, **parts: Any) -> None:
+        super().__init__(*arguments, **parts)
+        self._new_stream = partial(Stream, self, update_every, None)
+        self._new_stream()  # refuses bad settings before any audio is read
+
+    @property
+    def most_passes(self) -> int:
+        return 2 if self.adaptation.supervised else 1
+
+    def results(
+        self, talks: Sequence[Talk], workers: Workers, advance: Callable[[float], None]
+    ) -> Iterable[Result]:
+        stream = self._new_stream()
+
+        def hear(segment: Segment) -> None:
+            kept = KeptUtterance(segment.speaker, segment.start, segment.end, segment.features)
+            segment.words = stream.recognise(kept)
+            if segment.known_words is not None:
+                stream.correct(stream.length - 1, segment.known_words)
+
+        def profile(speaker: str) -> Profile:
+            stream.update_speaker(speaker)
+            return Profile.of(speaker, self.model, stream.speakers[speaker].model)
+
+        transcripts = []
+        for talk in talks:
+            passes = {}
+            if self.adaptation.supervised:
+                name = next(iter(Passes([talk], self.adaptation, workers, advance)))
+                passes[name] = talk.transcript()
+                workers.run(partial(assign_known_words, talk))
+            stream.begin_talk(talk.decoder)
+            for segment in talk.segments:
+                if segment.num_frames:
+                    workers.run(partial(hear, segment))
+                advance(segment.end - segment.start)
+            transcripts.append(passes | {"online": talk.transcript()})
+        profiles = [workers.run(partial(profile, speaker)) for speaker in stream.speakers]
+        for talk, passes in zip(talks, transcripts, strict=True):
+            speakers = {segment.speaker for segment in talk.segments}
+            own = [found for found in profiles if found.speaker in speakers]
+            yield Result(passes, talk.added_words, own)
+
+
+def _checked_waveform(samples: np.ndarray | Tensor, sample_rate: int) -> np.ndarray:
+    waveform = np.asarray(samples.detach().cpu() if isinstance(samples, Tensor) else samples)
+    if waveform.ndim != 1 or waveform.dtype.kind not in "fi" or not np.isfinite(waveform).all():
+        raise AsrAdaptError(
+            "an utterance is one channel of finite floats or signed integers, shaped (time,), "
+            f"not {waveform.dtype} of shape {waveform.shape}"
+        )
+    if not isinstance(sample_rate, int | np.integer) or sample_rate <= 0:
+        raise AsrAdaptError(f"sample_rate={sample_rate} must be a whole number of hertz")
+    if len(waveform) > _LONGEST_UTTERANCE * sample_rate:
+        raise AsrAdaptError(f"an utterance is at most {_LONGEST_UTTERANCE:.0f} s; cut it at pauses")
+    scale = np.iinfo(waveform.dtype).max + 1 if waveform.dtype.kind == "i" else 1
+    return (waveform / scale).astype(np.float32)

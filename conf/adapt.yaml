@@ -1,0 +1,14 @@
+defaults:
+  - recognise
+  - _self_
+  - decode: default
+  - acoustic: best
+  - weighting: uniform
+  - launch: quiet
+
+reference: ???
+output: ???
+speaker: null
+
+adaptation:
+  supervised: true

@@ -1,0 +1,10 @@
+defaults:
+  - recognise
+  - _self_
+  - decode: default
+  - acoustic: none
+  - weighting: uniform
+  - launch: quiet
+
+reference: ???
+output: aligned

@@ -1,0 +1,8 @@
+# @package _global_
+# Each segment is recognised once, with what the segments before it taught.
+defaults:
+  - override /acoustic: best
+
+transcriber:
+  _target_: asradapt.pipeline.online.OnlineReplay
+  update_every: 1

@@ -1,0 +1,62 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from demo_talk import TEXTS, decoder, write_talk
+
+from asradapt.adaptation.map import Map
+from asradapt.cli.main import main
+from asradapt.errors import AsrAdaptError
+from asradapt.formats.profile import Profile
+from asradapt.formats.transcripts import read_transcript
+from asradapt.pipeline.recipe import Adaptation
+from asradapt.pipeline.transcriber import Transcriber
+
+QUICK = ("search=cpu", "jobs=1")
+
+
+def test_a_profile_is_made_used_and_refused(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_talk("talk.wav", [0])
+    (tmp_path / "talk.srt").write_text(f"1\n00:00:02,000 --> 00:00:09,000\n{TEXTS[0]}\n")
+    adapt = ["adapt", "talk.wav", "reference=talk.srt", "output=me.profile", "speaker=me"]
+    assert main([*adapt, "weighting=error_weighted", *QUICK]) == 0
+
+    transcribe = ["transcribe", "talk.wav", "experiment=baseline", "profile=me.profile", *QUICK]
+    assert main(transcribe) == 0
+    plain = Transcriber(decoder()).transcribe("talk.wav", jobs=1).transcript
+    adapted = read_transcript(tmp_path / "outputs" / "talk.json")
+    assert sum(w.confidence for w in adapted.words) > sum(w.confidence for w in plain.words)
+
+    profile = Profile.load("me.profile", decoder().model)
+    assert profile.speaker == "me"
+    replace(profile, model_name="welsh", model_digest="0" * 24).save("me.profile")
+    assert main(transcribe) == 1
+    assert "made for the model 'welsh'" in capsys.readouterr().err
+
+
+def test_a_profile_holds_one_speaker_only(tmp_path):
+    transcriber, stm = Transcriber(decoder(), Adaptation([Map()])), tmp_path / "talk.stm"
+
+    def write(other):
+        (_, middle), (_, end) = write_talk(tmp_path / "talk.wav", [0, other])
+        stm.write_text(
+            f"talk 1 ann 0 {middle} {TEXTS[0]}\ntalk 1 bob {middle} {end} {TEXTS[other]}\n"
+        )
+
+    means = []
+    for other in 4, 5:
+        write(other)
+        means.append(transcriber.adapt(tmp_path / "talk.wav", stm, speaker="ann").arrays["means"])
+    np.testing.assert_array_equal(*means)
+    for speaker in None, "cy":
+        with pytest.raises(AsrAdaptError, match="from ann, bob"):
+            transcriber.adapt(tmp_path / "talk.wav", stm, speaker=speaker)
+
+
+def test_the_wrong_text_makes_no_profile(tmp_path):
+    write_talk(tmp_path / "talk.wav", [0])
+    (tmp_path / "talk.txt").write_text(TEXTS[4])
+    transcriber = Transcriber(decoder(), Adaptation([Map()]))
+    with pytest.raises(AsrAdaptError, match=r"talk\.wav: no part of the reference fits"):
+        transcriber.adapt(tmp_path / "talk.wav", tmp_path / "talk.txt")

@@ -1,0 +1,40 @@
+import json
+import re
+
+from demo_talk import TEXTS, write_talk
+
+from asradapt.cli.main import main
+from asradapt.corpus.passages import spoken_words
+
+UNSPOKEN = "Penguins juggle purple lemons beside frozen harbours during winter festivals."
+
+
+def test_a_text_with_faults_is_aligned_and_the_batch_goes_on(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in").mkdir()
+    (_, first_end), (_, second_end), _ = write_talk("in/talk.wav", [0, 4, 5])
+    opening = TEXTS[0].replace("water", "wawter")
+    ending = TEXTS[5].replace("We will", f"{UNSPOKEN} We will")
+    (tmp_path / "in/talk.txt").write_text(f"{opening} 雨 {ending}", "utf-8")
+    (tmp_path / "in/broken.wav").write_bytes(b"RIFF")
+    (tmp_path / "in/broken.txt").write_text("Hello.")
+    assert main(["align", "in", "reference=in", "output=out", "search=cpu", "jobs=1"]) == 1
+
+    summary = json.loads((tmp_path / "out/summary.json").read_text("utf-8"))
+    assert [failure["input"] for failure in summary["failed"]] == ["in/broken.wav"]
+    [talk] = summary["recordings"]
+    unaligned = [run["text"] for run in talk["unaligned_text"]]
+    assert unaligned == ["雨", " ".join(spoken_words(UNSPOKEN))]
+    [skipped] = talk["skipped_audio"]
+    assert abs(skipped["start"] - first_end) < 1
+    assert abs(skipped["end"] - second_end) < 1
+
+    rows = [line.split() for line in (tmp_path / "out/talk.ctm").read_text().splitlines()]
+    assert tuple(row[4] for row in rows) == spoken_words(f"{opening} {TEXTS[5]}")
+    starts = [float(row[2]) for row in rows]
+    assert starts == sorted(starts)
+    assert sum(start < first_end for start in starts) == len(spoken_words(opening))
+    assert not any(first_end < start < second_end for start in starts)
+    phones = (tmp_path / "out/talk.TextGrid").read_text().split('name = "phones"')[1]
+    labels = re.findall(r'text = "(\w+)"', phones)
+    assert (labels[0], labels[-2:]) == ("G", ["IH", "NG"])
