@@ -4,7 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import torch
 from hydra.utils import get_object, instantiate
@@ -35,8 +35,12 @@ _NOT_SETTINGS = (
     "jobs",
     "verbose",
     "unit",
-    "report",
 )
+_SCALARS = {
+    bool: ((bool,), "true or false"),
+    int: ((int,), "a whole number"),
+    float: ((int, float), "a number"),
+}
 
 
 def optional_path(value: str | None) -> Path | None:
@@ -127,6 +131,11 @@ def _other_system(entry: Any, config: DictConfig, engine: Engine) -> OtherSystem
 
 def _plain(kind: Any, config: DictConfig, key: str, **parts: Any) -> Any:
     values: Any = OmegaConf.to_container(config[key], resolve=True)
+    for name, hint in get_type_hints(kind.__init__).items():
+        for wanted in {hint, *get_args(hint)} & _SCALARS.keys() if name in values else ():
+            types, description = _SCALARS[wanted]
+            if type(values[name]) not in (*types, *get_args(hint)):
+                raise AsrAdaptError(f"{key}.{name}={values[name]}: give {description}")
     try:
         return kind(**values, **parts)
     except TypeError as error:

@@ -7,13 +7,14 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
@@ -32,13 +33,20 @@ def launch(command: str, arguments: Sequence[str]) -> int:
     if command == "train":
         arguments = [re.sub("^experiment=", "training=", argument) for argument in arguments]
     # The user's own classes lie in the working directory or beside their experiment files.
-    folders = [
-        after for flag, after in zip(arguments, arguments[1:]) if flag in ("--config-dir", "-cd")
-    ]
+    folders = [after for flag, after in pairwise(arguments) if flag in ("--config-dir", "-cd")]
     sys.path += [str(Path(folder).resolve()) for folder in (*folders, ".")]
     summaries: dict[str, dict[str, Any]] = {}
+    errors: list[Exception] = []
 
     def task(config: DictConfig) -> None:
+        # Hydra would add lines of its own to an error that passed through it.
+        try:
+            run(config)
+        except (AsrAdaptError, OSError, HydraException, OmegaConfBaseException) as error:
+            errors.append(error)
+
+    def run(config: DictConfig) -> None:
+        _check_common_settings(config)
         job = HydraConfig.get()
         if job.mode == RunMode.MULTIRUN and "output" in config:
             config.output = str(Path(config.output) / str(job.job.num)).replace("${", "\\${")
@@ -59,12 +67,29 @@ def launch(command: str, arguments: Sequence[str]) -> int:
         ):
             hydra.main(str(CONFIG_FOLDER), command, version_base="1.3")(task)()
     except (HydraException, OmegaConfBaseException) as error:
-        raise AsrAdaptError(_explained(error)) from error
+        errors.append(error)
     if len(summaries) > 1:
         from asradapt.cli.display import show_sweep
 
         show_sweep({tuple(key.split("\0")): summary for key, summary in summaries.items()})
+    if errors:
+        raise AsrAdaptError(_explained(errors[0])) from errors[0]
     return int(any(summary.get("failed") for summary in summaries.values()))
+
+
+def _check_common_settings(config: DictConfig) -> None:
+    for key in "input", "output":
+        if key in config and config[key] in (None, "", [], [""]):
+            raise AsrAdaptError(f"{key}= is needed; see --help")
+    for key in "adaptation", "decode", "segmenter":
+        if key in config and not isinstance(config[key], DictConfig):
+            raise AsrAdaptError(
+                f"{key}={config[key]}: set one of its parts, as in {key}.NAME=VALUE"
+            )
+    for key in "allow_commands", "verbose":
+        # Hydra reads "no" as a string, which would count as true.
+        if not isinstance(config.get(key, False), bool):
+            raise AsrAdaptError(f"{key}={config[key]}: give true or false")
 
 
 def _explained(error: Exception) -> str:
@@ -80,6 +105,8 @@ def _explained(error: Exception) -> str:
             f" Did you mean {guess}?" for guess in difflib.get_close_matches(name, error.options, 1)
         )
         return f"there is no {group}={name}.{close} Choose from: {', '.join(error.options)}"
+    if isinstance(error, OverrideParseException):
+        return f"{error.override}: is not in Hydra's syntax for key=value"
     if unknown := re.match(r"Could not override '(.*)'\.\nTo append", str(error)):
         return f"there is no setting {unknown[1]!r}; `--cfg job` lists them all"
     if missing := re.match(r"Missing mandatory value: (\S+)", str(error)):

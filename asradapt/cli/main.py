@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from asradapt.cli.launch import launch
 
         return launch(command, rest)
-    except AsrAdaptError as error:
+    except (AsrAdaptError, OSError) as error:
         print(f"asradapt: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

@@ -1,9 +1,8 @@
 """`asradapt transcribe`."""
 
-import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -12,15 +11,18 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from asradapt.cli.assembly import build_transcriber, input_paths, optional_path, settings_key
-from asradapt.cli.display import progress_bar, show_summary
+from asradapt.cli.display import progress_bar, show_failures, show_summary
+from asradapt.corpus.passages import Reference
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references
-from asradapt.corpus.source import Failure
+from asradapt.corpus.source import Failure, Source
+from asradapt.errors import AsrAdaptError
 from asradapt.evaluation.report.page import Report
 from asradapt.evaluation.summary import ScoredRecording, summarise
 from asradapt.formats.run_folder import RunFolder
 from asradapt.pipeline import cluster
-from asradapt.pipeline.batch import transcribe_groups
+from asradapt.pipeline.batch import scratch_folder, transcribe_groups
+from asradapt.pipeline.earlier_files import REPORT, check_not_overwritten, withdraw_totals
 from asradapt.pipeline.jobs import by_speaker, make_jobs, own_share
 from asradapt.pipeline.workers import Workers
 from asradapt.storage import write_text
@@ -30,59 +32,80 @@ def run(config: DictConfig) -> dict[str, Any]:
     started = time.monotonic()
     folder = RunFolder(Path(str(config.output)))
     sources, failures = find_sources(input_paths(config), allow_commands=config.allow_commands)
-    references = {}
-    if config.reference is not None and sources:
-        references = read_references(
-            Path(str(config.reference)), [source.name for source in sources]
-        )
+    if config.unit not in ("word", "character"):
+        raise AsrAdaptError(f"unit={config.unit}: choose word or character")
+    names = [source.name for source in sources]
+    reference, segments, notes = (
+        optional_path(config[key]) for key in ("reference", "segments", "notes")
+    )
+    for given in filter(None, (reference, notes)):
+        check_not_overwritten(given, folder, names)
+    references = read_references(reference, names) if reference and names else {}
     jobs = make_jobs(
         sources,
-        segments=optional_path(config.segments),
-        notes=optional_path(config.notes),
+        segments=segments,
+        notes=notes,
+        output=folder.path,
         known_words=references if config.adaptation.supervised else None,
     )
     with Workers(config.jobs) as workers:
         transcriber = build_transcriber(config)
         decoder = transcriber.decoder
         key = settings_key(config, decoder.engine.name)
-        if cluster.rank() == 0:
-            write_text(folder.path / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
         groups, seconds = own_share(by_speaker(jobs))
-        total = transcriber.most_passes * seconds
-        with closing(decoder.engine), progress_bar("Transcribing", total) as advance:
-            own_failures = transcribe_groups(transcriber, groups, folder, key, workers, advance)
-
-    stage_seconds: Counter[str] = Counter()
-    for theirs, spent in cluster.gathered([list(map(asdict, own_failures)), decoder.timer.seconds]):
-        failures += [Failure(**failure) for failure in theirs]
-        stage_seconds.update(spent)
-    if cluster.rank() > 0:
-        return {}
-    failures.sort(key=lambda failure: failure.input)
-    failed = {failure.input for failure in failures}
-    report = Report(folder.path / "report.html")
-
-    def finished() -> Iterator[ScoredRecording]:
-        for source in sources:
-            if source.input not in failed and (record := folder.read(source.name)):
-                reference = references.get(source.name)
-                recording = ScoredRecording(source.name, record.passes, reference, config.unit)
-                report.add(recording, source, record.added_words)
-                yield recording
-
-    totals = summarise(finished())
-    summary = {
-        "engine": decoder.engine.name,
-        "device": str(decoder.model.device),
-        "wall_seconds": round(time.monotonic() - started, 2),
-        **totals,
-        "failed": [asdict(failure) for failure in failures],
-        "stage_seconds": {stage: round(spent, 2) for stage, spent in stage_seconds.items()},
-    }
-    folder.write_summary(summary)
-    report.write(summary, config.unit)
-    for failure in failures:
-        print(f"asradapt: {failure.input}: {failure.reason}", file=sys.stderr)
+        with scratch_folder(folder.path) as scratch:
+            if cluster.rank() == 0:
+                withdraw_totals(folder, reference)
+                write_text(folder.path / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
+            total = transcriber.most_passes * seconds
+            with closing(decoder.engine), progress_bar("Transcribing", total) as advance:
+                own = transcribe_groups(transcriber, groups, folder, scratch, key, workers, advance)
+            gathered, stage_seconds = _from_all_workers(own, decoder.timer.seconds)
+            if cluster.rank() > 0:
+                return {}
+            failures = sorted([*failures, *gathered], key=lambda failure: failure.input)
+            failed = {failure.input for failure in failures}
+            finished = [source for source in sources if source.input not in failed]
+            report = Report(folder.path / REPORT)
+            totals = summarise(_reported(finished, folder, references, config.unit, report))
+            summary = {
+                "engine": decoder.engine.name,
+                "device": str(decoder.model.device),
+                "wall_seconds": round(time.monotonic() - started, 2),
+                **totals,
+                "failed": [asdict(failure) for failure in failures],
+                "stage_seconds": stage_seconds,
+            }
+            show_failures(failures)
+            folder.write_summary(summary)
+            report.write(summary, config.unit)
     show_summary(summary)
-    print(f"Files are in {folder.path}; open report.html there to read and listen")
+    print(f"Files are in {folder.path}; open {REPORT} there to read and listen")
     return summary
+
+
+def _from_all_workers(
+    own_failures: Sequence[Failure], own_seconds: Mapping[str, float]
+) -> tuple[list[Failure], dict[str, float]]:
+    """The failures of every process, and their seconds in each stage."""
+    failures: list[Failure] = []
+    seconds: Counter[str] = Counter()
+    for theirs, spent in cluster.gathered([list(map(asdict, own_failures)), own_seconds]):
+        failures += [Failure(**failure) for failure in theirs]
+        seconds.update(spent)
+    return failures, {stage: round(spent, 2) for stage, spent in seconds.items()}
+
+
+def _reported(
+    sources: Sequence[Source],
+    folder: RunFolder,
+    references: Mapping[str, Reference],
+    unit: str,
+    report: Report,
+) -> Iterator[ScoredRecording]:
+    """One finished recording at a time, each added to `report` on its way."""
+    for source in sources:
+        if record := folder.read(source.name):
+            scored = ScoredRecording(source.name, record.passes, references.get(source.name), unit)
+            report.add(scored, source, record.added_words)
+            yield scored

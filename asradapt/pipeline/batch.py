@@ -14,6 +14,7 @@ from asradapt.corpus.source import Failure
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.run_folder import Record, RunFolder
 from asradapt.pipeline import cluster
+from asradapt.pipeline.earlier_files import set_aside
 from asradapt.pipeline.talk import Job
 from asradapt.pipeline.transcriber import Transcriber
 from asradapt.pipeline.workers import Workers
@@ -25,6 +26,7 @@ def transcribe_groups(
     transcriber: Transcriber,
     groups: Sequence[Sequence[Job]],
     folder: RunFolder,
+    scratch: Path,
     settings_key: str,
     workers: Workers,
     advance: Callable[[float], None],
@@ -35,6 +37,10 @@ def transcribe_groups(
     of `most_passes` seconds for each estimated second of audio.
     """
 
+    def stored_key(job: Job) -> str | None:
+        record = folder.read(job.source.name)
+        return None if record is None else record.key
+
     def transcribe(jobs: Sequence[Job]) -> list[Failure]:
         left = transcriber.most_passes * sum(job.source.estimated_duration() for job in jobs)
 
@@ -43,39 +49,44 @@ def transcribe_groups(
             advance(min(seconds, left))
             left -= min(seconds, left)
 
+        key = None
         try:
             key = workers.run(lambda: content_key(settings_key, *map(_job_key, jobs)))
-            records = (folder.read(job.source.name) for job in jobs)
-            if all(record is not None and record.key == key for record in records):
+            if all(stored_key(job) == key for job in jobs):
                 return []
             failures, saved = [], set()
             for job, outcome in zip(jobs, transcriber.run(jobs, workers, scratch, step)):
                 if isinstance(outcome, Failure):
                     failures.append(outcome)
                     continue
+                if stored_key(job) is None:  # then its files may be the user's own
+                    set_aside(folder, job.source.name)
                 profiles = [profile for profile in outcome.profiles if profile.speaker not in saved]
                 saved |= {profile.speaker for profile in profiles}
                 folder.write(
                     job.source.name, Record(key, outcome.passes, outcome.added_words), profiles
                 )
-            return failures
         except (AsrAdaptError, OSError, MemoryError) as error:
-            return [Failure(job.source.input, str(error) or "out of memory") for job in jobs]
+            failures = [Failure(job.source.input, str(error) or "out of memory") for job in jobs]
         finally:
             step(left)
+        failed = {failure.input for failure in failures}
+        for job in jobs:
+            if job.source.input in failed and stored_key(job) not in (None, key):
+                set_aside(folder, job.source.name)
+        return failures
 
     if not groups:
         return []
-    with scratch_folder(folder.path) as scratch:
-        transcriber.prepare(workers)
-        drivers = ThreadPoolExecutor(min(workers.jobs, _MOST_GROUPS_AT_ONCE))
-        try:
-            return [failure for failures in drivers.map(transcribe, groups) for failure in failures]
-        except BaseException:
-            workers.close()
-            raise
-        finally:
-            drivers.shutdown(cancel_futures=True)
+    transcriber.prepare(workers)
+    drivers = ThreadPoolExecutor(min(workers.jobs, _MOST_GROUPS_AT_ONCE))
+    try:
+        return [failure for failures in drivers.map(transcribe, groups) for failure in failures]
+    except BaseException:
+        workers.close()
+        raise
+    finally:
+        drivers.shutdown(cancel_futures=True)
 
 
 def _job_key(job: Job) -> str:
@@ -90,7 +101,7 @@ def _job_key(job: Job) -> str:
 
 @contextmanager
 def scratch_folder(output: Path) -> Iterator[Path]:
-    """Inside the run folder, where the next run clears what a killed one left."""
+    """Keeps other runs out of `output`. It lies there, so the next run clears a killed one's."""
     scratch = output / f".work-{cluster.rank()}"
     lock = FileLock(f"{scratch}.lock")
     try:

@@ -23,8 +23,12 @@ def make_jobs(
     segments: Path | None = None,
     notes: Path | None = None,
     known_words: Mapping[str, Reference] | None = None,
+    output: Path | None = None,
 ) -> list[Job]:
-    """`segments` gives times and speakers only. `known_words` is for supervised adaptation only."""
+    """`segments` gives times and speakers only. `known_words` is for supervised adaptation only.
+
+    Transcripts in an `output` folder inside `notes` are not taken for notes.
+    """
     spans = (
         read_spans(segments, [source.name for source in sources]) if segments and sources else {}
     )
@@ -37,6 +41,10 @@ def make_jobs(
                 "%s: has no segments for %s, which is cut at pauses", segments, source.name
             )
         documents = tuple(find_notes(notes, source.name)) if notes else ()
+        if notes and output and output.resolve().is_relative_to(notes.resolve()):
+            documents = tuple(
+                own for own in documents if output.resolve() not in own.resolve().parents
+            )
         jobs.append(Job(source, (known_words or {}).get(source.name), documents))
     if notes and jobs and not any(job.notes for job in jobs):
         raise AsrAdaptError(

@@ -1,0 +1,43 @@
+"""Whatever the shell hands over as a path reaches the configuration unchanged."""
+
+from pathlib import Path
+
+import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
+
+from asradapt.cli.arguments import hydra_arguments
+
+NAMES = [
+    *("my talk.wav", " edge ", "a=b.wav", "a,b.wav", "[1].wav", "[a,b]", "{a:b}", "f(x)", "a#b"),
+    *("it's", "'quoted'", '"quoted"', "${x}", "\\${x}", "${oc.env:HOME}", "back\\", "a\\'b"),
+    *("Überblick 講義.wav", "007", "1e3", "true", "null", "~x", "+a=b", "a*", "a\nb"),
+]
+
+
+def settings(*arguments):
+    overrides = OverridesParser.create().parse_overrides(hydra_arguments(arguments))
+    config = OmegaConf.create({own.key_or_group: own.value() for own in overrides})
+    return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_existing_paths(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path(name).touch()
+    found = settings(name, f"input={name}", f"reference={name}", f"output={name}")
+    assert found == {"input": [name, name], "reference": name, "output": name}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_output_that_does_not_exist_yet(name):
+    assert settings(f"output=new/{name}") == {"output": f"new/{name}"}
+
+
+def test_hydras_own_syntax_still_works():
+    found = settings("input=[a.wav,b.wav]", "reference=null", "output='a b'", "jobs=2")
+    assert found == {"input": ["a.wav", "b.wav"], "reference": None, "output": "a b", "jobs": 2}
+
+
+def test_a_tilde_that_the_shell_left_is_the_home_folder():
+    assert settings("output=~/talks") == {"output": str(Path.home() / "talks")}
