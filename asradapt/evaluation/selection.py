@@ -46,7 +46,7 @@ class SelectionReport:
             said = units_of(segment.reference, self.hmm, unit).labels
             self._reference_sizes[unit] += len(said)
             self._rows[unit] += [
-                (confidences[start:end].min(), is_right, counts[start:end].all())
+                (confidences[start:end].min(), is_right, bool(counts[start:end].all()))
                 for start, end, is_right in zip(
                     heard.starts, heard.ends, matched(heard.labels, said)[0], strict=True
                 )
