@@ -12,6 +12,7 @@ import os
 import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ Arrays = dict[str, np.ndarray]
 logger = logging.getLogger(__name__)
 
 _DTYPES = {"F64": "<f8", "F32": "<f4", "I64": "<i8", "I32": "<i4", "U8": "u1", "BOOL": "?"}
-_DTYPES |= {"I16": "<i2", "I8": "i1"}
+_DTYPES |= {"F16": "<f2", "I16": "<i2", "I8": "i1", "U64": "<u8", "U32": "<u4", "U16": "<u2"}
 
 
 def cache_folder() -> Path:
@@ -74,7 +75,12 @@ def cached_arrays(kind: str, key: str, build: Callable[[], Arrays]) -> Arrays:
     path = cache_folder() / f"{kind}-{key}.safetensors"
     if (arrays := _read_entry(path)) is not None:
         return arrays
-    with FileLock(path.with_suffix(".lock")):
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(path.with_suffix(".lock")))
+        except (OSError, NotImplementedError) as error:
+            # Writes are atomic, so the lock only spares others the same work.
+            logger.warning("%s cannot be locked (%s); going on without the lock", path, error)
         if (arrays := _read_entry(path)) is not None:
             return arrays
         if path.exists():
@@ -82,7 +88,7 @@ def cached_arrays(kind: str, key: str, build: Callable[[], Arrays]) -> Arrays:
         built = {name: np.array(array, order="C") for name, array in build().items()}
         try:
             with atomic_path(path) as partial:
-                partial.write_bytes(safetensors.numpy.save(built, {"crc": _checksum(built)}))
+                partial.write_bytes(safetensors.numpy.save(built, {"crc": checksum(built)}))
         except AsrAdaptError as error:
             logger.warning("%s; going on without caching it", error)
         return _read_entry(path) or built
@@ -101,8 +107,9 @@ def _bytes_of(array: np.ndarray) -> memoryview:
     return np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
-def _checksum(arrays: Mapping[str, np.ndarray]) -> str:
-    crc = 0
+def checksum(arrays: Mapping[str, np.ndarray], text: str = "") -> str:
+    """A quick guard against damage to stored arrays and to the text that goes with them."""
+    crc = zlib.crc32(text.encode())
     for name, array in sorted(arrays.items()):
         crc = zlib.crc32(f"{name}{array.dtype}{array.shape}".encode(), crc)
         crc = zlib.crc32(_bytes_of(array), crc)
@@ -115,7 +122,7 @@ def _read_entry(path: Path) -> Arrays | None:
         raw = np.asarray(np.memmap(path, np.uint8, "c"))
         body = 8 + int(raw[:8].view("<i8")[0])
         header = json.loads(raw[8:body].tobytes())
-        checksum = header.pop("__metadata__")["crc"]
+        expected = header.pop("__metadata__")["crc"]
         arrays = {}
         for name, entry in header.items():
             first, last = entry["data_offsets"]
@@ -123,4 +130,4 @@ def _read_entry(path: Path) -> Arrays | None:
             arrays[name] = values.reshape(entry["shape"])
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return None
-    return arrays if _checksum(arrays) == checksum else None
+    return arrays if checksum(arrays) == expected else None
