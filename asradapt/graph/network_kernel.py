@@ -247,10 +247,9 @@ def build(sources: Sources, space: Workspace, groups: ndarray, group_scores: nda
             return False
         if right == silence:
             for filler in range(sources.num_fillers[state]):
-                after = _ending(sources, space, state, inner, none, silence)
-                hmm = tying[_ONLY, phones[filler], silence, silence]
-                row = _descend(space.trie, space.counts, root, sequences, np.int64(hmm))
-                _attach(space, row, (np.int64(LIST), after, filler), np.float32(0))
+                phone = np.int64(phones[filler])
+                ending = _ending(sources, space, state, np.int64(_ONLY), phone, silence)
+                _attach(space, root, (np.int64(LIST), ending, filler), np.float32(0))
             if sources.final_scores[state] > -np.inf:
                 _attach(
                     space, root, (np.int64(END), np.int64(0), none), sources.final_scores[state]
