@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
 
 _FULL_SCALE = 32768.0
@@ -38,6 +39,14 @@ class CepstralFrontEnd(FrontEnd):
         self, sample_rate: int, frame_shift: float, frame_length: float, deltas: bool
     ) -> None:
         super().__init__(sample_rate, frame_shift)
+        if not (
+            sample_rate > 0
+            and all(1 / sample_rate <= time <= 1 for time in (frame_shift, frame_length))
+        ):
+            raise AsrAdaptError(
+                f"frame_shift={frame_shift} and frame_length={frame_length} must be seconds, "
+                f"from one sample at {sample_rate} Hz up to 1"
+            )
         self.frame_length = frame_length
         self.deltas = deltas
         window = torch.hamming_window(round(frame_length * sample_rate), periodic=False)
@@ -59,5 +68,7 @@ class CepstralFrontEnd(FrontEnd):
         samples = samples - _PREEMPHASIS * functional.pad(samples, (1, 0))[:, :-1]
         cepstra = self.cepstra(samples.unfold(1, size, hop) * self.window)
         # Digital silence stays out of the mean, so that it does not shift the speech around it.
-        mean = (cepstra * sounding).sum(1, keepdim=True) / sounding.sum(1, keepdim=True).clamp(min=1)
+        mean = (cepstra * sounding).sum(1, keepdim=True) / sounding.sum(1, keepdim=True).clamp(
+            min=1
+        )
         return with_deltas(cepstra - mean) if self.deltas else cepstra - mean

@@ -20,12 +20,16 @@ _MAX_GAIN = 20.0
 _GAIN_BANDS = 9
 _SMOOTHING_TAPS = 16
 
-MAX_FRAMES = 120_000
+_MAX_FRAMES = 120_000
 """The envelope's weights, 0.995 ** -frames, must fit in a float64."""
+_FORGOTTEN_FRAMES = 10_000
 
 
 def suppress_noise(powers: Tensor) -> Tensor:
     """Attenuate steady noise and decaying tails in `powers` (batch, time, bands), 16-bit scale."""
+    if powers.shape[1] > _MAX_FRAMES:
+        rest = suppress_noise(powers[:, _MAX_FRAMES - _FORGOTTEN_FRAMES :])[:, _FORGOTTEN_FRAMES:]
+        return torch.cat([suppress_noise(powers[:, :_MAX_FRAMES]), rest], dim=1)
     smooth = _smooth(powers.double().transpose(1, 2).contiguous(), _POWER_MEMORY)
     start = smooth[..., :1] / _MAX_GAIN
     signal = (smooth - _lower_envelope(smooth, start)).clamp(min=1.0)
