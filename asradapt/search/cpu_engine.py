@@ -12,6 +12,7 @@ from asradapt.kernels import kernel
 from asradapt.lattice.trellis import FINAL_ARC, Trellis
 from asradapt.search.engine import Beams, Engine
 
+_FIRST_ROOM = 1 << 21
 _BINS = 128
 _BEAM_MARGIN = np.float32(0.5)
 # The columns of a link. The score is stored as its bits; tokens are numbered within their frame.
@@ -51,7 +52,7 @@ class CpuEngine(Engine):
         self, graph: SearchGraph, scores: ndarray, acoustic_scale: float, beams: Beams
     ) -> Trellis | None:
         first_link = np.zeros(len(scores) + 2, np.int64)
-        room = 1 << 21
+        room = _FIRST_ROOM
         while True:
             links = self._buffer("links", 4 * room, np.int32).reshape(-1, 4)
             room = len(links)
