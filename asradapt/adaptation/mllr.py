@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 
 _RIDGE = 1e-9
 _FULL_COVARIANCE_STEPS = 20
+_SOLVED = 1e-16
 _FLOATS_AT_ONCE = 1 << 22
 _SCALE_LIMITS = (0.1, 10.0)
 
@@ -70,19 +71,22 @@ class Mllr(AcousticAdaptation):
 
     def forward(self, model: GaussianMixtures, statistics: Statistics) -> GaussianMixtures:
         levels = regression_classes(model, self.classes)
+        sizes = (torch.stack(levels).amax(1) + 1).tolist()
         means, counts = model.means.double(), statistics.counts
         spread = model.gaussian_weights().double()
         covariances = model.covariances.double()
-        precisions = 1 / covariances if model.is_diagonal else torch.linalg.inv(covariances)
-        regression = _Regression(means, precisions, levels[-1], self.structure)
+        precisions = 1 / covariances if model.is_diagonal else torch.linalg.inv_ex(covariances)[0]
+        regression = _Regression(means, precisions, levels[-1], sizes[-1], self.structure)
         seen, imagined = regression.curvatures(counts), regression.curvatures(spread)
         parents = []
-        for classes in levels:
-            count = _by_class(counts[:, 0].sum(-1), classes)
+        for classes, size in zip(levels, sizes, strict=True):
+            count = _by_class(counts[:, 0].sum(-1), classes, size)
             is_enough = count >= max(self.min_frames, 1e-6)
-            share = self.prior / _by_class(spread[:, 0].sum(-1), classes)
+            share = self.prior / _by_class(spread[:, 0].sum(-1), classes, size)
             of_leaf = classes.new_zeros(len(seen)).scatter(0, levels[-1], classes)
-            curvature = _by_class(seen + share[of_leaf].view(-1, 1, 1, 1, 1) * imagined, of_leaf)
+            curvature = _by_class(
+                seen + share[of_leaf].view(-1, 1, 1, 1, 1) * imagined, of_leaf, size
+            )
             weights = counts + share[classes].view(-1, 1, 1) * spread
             residuals = statistics.sums(model) - counts[..., None] * means
             shifts = regression.fit(classes, curvature, weights, residuals)
@@ -95,26 +99,34 @@ class Mllr(AcousticAdaptation):
         if not self.scale_variances:
             return adapted
         ratios = statistics.scatter(model, means) * precisions
-        ratios = ratios.sum(2) if model.is_diagonal else ratios.sum((2, 3, 4))[..., None] / means.shape[-1]
+        ratios = (
+            ratios.sum(2)
+            if model.is_diagonal
+            else ratios.sum((2, 3, 4))[..., None] / means.shape[-1]
+        )
         scales = torch.ones_like(ratios)
         for classes, count, is_enough in parents:
-            pooled = _by_class(ratios, classes)[classes] + self.prior * scales
+            pooled = _by_class(ratios, classes, len(count))[classes] + self.prior * scales
             own = pooled / (count[classes].view(-1, 1, 1) + self.prior).clamp(min=1e-6)
-            scales = torch.where(is_enough[classes].view(-1, 1, 1), own.clamp(*_SCALE_LIMITS), scales)
+            scales = torch.where(
+                is_enough[classes].view(-1, 1, 1), own.clamp(*_SCALE_LIMITS), scales
+            )
         scales = scales[:, :, None] if model.is_diagonal else scales[:, :, None, None]
         return adapted.replace(covariances=(covariances * scales).to(model.means.dtype))
 
 
-def _by_class(values: Tensor, classes: Tensor) -> Tensor:
-    return values.new_zeros(int(classes.max()) + 1, *values.shape[1:]).index_add(0, classes, values)
+def _by_class(values: Tensor, classes: Tensor, size: int) -> Tensor:
+    return values.new_zeros(size, *values.shape[1:]).index_add(0, classes, values)
 
 
 class _Regression:
     """Weighted least squares from the original means, row by row of each class's transform."""
 
-    def __init__(self, means: Tensor, precisions: Tensor, leaves: Tensor, structure: str) -> None:
+    def __init__(
+        self, means: Tensor, precisions: Tensor, leaves: Tensor, num_leaves: int, structure: str
+    ) -> None:
         self.inputs = torch.nn.functional.pad(means, (0, 1), value=1.0)
-        self.precisions, self.leaves = precisions, leaves
+        self.precisions, self.leaves, self.num_leaves = precisions, leaves, num_leaves
         self.is_diagonal = precisions.dim() == 4
         self.mask = structure_mask(structure, means.shape[-1], means.device)
 
@@ -123,7 +135,7 @@ class _Regression:
         diagonal = self.precisions if self.is_diagonal else self.precisions.diagonal(0, -2, -1)
         weights = (counts[..., None] * diagonal).transpose(-1, -2)
         size = self.inputs.shape[-1]
-        totals = weights.new_zeros(int(self.leaves.max()) + 1, *weights.shape[1:3], size * size)
+        totals = weights.new_zeros(self.num_leaves, *weights.shape[1:3], size * size)
         step = max(1, _FLOATS_AT_ONCE // (weights.shape[1] * max(weights.shape[2:]) * size * size))
         pieces = (part.split(step) for part in (self.inputs, weights, self.leaves))
         for inputs, weight, leaves in zip(*pieces, strict=True):
@@ -147,20 +159,25 @@ class _Regression:
         factors = torch.linalg.cholesky_ex(curvature * free + torch.diag_embed(ridge))[0]
 
         def total(products: Tensor) -> Tensor:
-            return _by_class(products.sum((2, 3), keepdim=True), classes)[classes] + 1e-100
+            return (
+                _by_class(products.sum((2, 3), keepdim=True), classes, len(factors))[classes]
+                + 1e-100
+            )
 
         shifts = direction = torch.zeros_like(residuals)
-        previous = torch.ones_like(residuals[:, :, :1, :1])
-        for _ in range(_FULL_COVARIANCE_STEPS):
+        previous = first = torch.ones_like(residuals[:, :, :1, :1])
+        for iteration in range(_FULL_COVARIANCE_STEPS):
             pulls = self._weighed(residuals)
-            gradient = _by_class(pulls.transpose(-1, -2) @ self.inputs, classes) * self.mask
-            rows = torch.cholesky_solve(gradient[..., None], factors)[..., 0]
+            gradient = _by_class(pulls.transpose(-1, -2) @ self.inputs, classes, len(factors))
+            rows = torch.cholesky_solve((gradient * self.mask)[..., None], factors)[..., 0]
             step = self.inputs @ rows[classes].transpose(-1, -2)
             if self.is_diagonal:
                 return step
             slope = total(step * pulls)
             direction, previous = step + slope / previous * direction, slope
             bend = total(counts[..., None] * direction * self._weighed(direction))
-            move = total(direction * pulls) / bend * direction
+            # Steps past the solution follow rounding errors, and would ruin its gradient.
+            first = first if iteration else slope
+            move = (slope > _SOLVED * first) * total(direction * pulls) / bend * direction
             shifts, residuals = shifts + move, residuals - counts[..., None] * move
         return shifts

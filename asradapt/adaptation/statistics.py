@@ -116,12 +116,12 @@ def accumulate(
 
     Entries are grouped by codebook into equal blocks, so that all of it is batched matrix products.
     """
-    on_cpu = features.device.type == "cpu"
     # A GPU may multiply float32 as TF32, whose ten bits would ruin second moments.
-    dtype = model.means.dtype if on_cpu else torch.float64
-    parameters = model.natural_parameters().to(dtype)
+    if features.device.type != "cpu":
+        model = model.replace().double()
+    dtype, parameters = model.means.dtype, model.natural_parameters()
     frames, states, weights, codebooks = _blocks(model, posteriors)
-    moments = model.moments(model.transformed(features).to(dtype))
+    moments = model.moments(model.transformed(features.to(dtype)))
     zeros = parameters.new_zeros
     gaussians, total = zeros(parameters.shape, dtype=torch.float64), zeros((), dtype=torch.float64)
     by_state = zeros(model.weights.shape, dtype=torch.float64) if components else None
@@ -129,7 +129,7 @@ def accumulate(
     by_row = zeros(dim, dim + 2, dim + 1, dtype=torch.float64) if for_fmllr else None
     if for_fmllr:
         per_gaussian = torch.cat([torch.ones_like(model.means), model.means], -1)
-        per_gaussian = (per_gaussian / model.variances.repeat(1, 1, 1, 2)).to(dtype)
+        per_gaussian = per_gaussian / model.variances.repeat(1, 1, 1, 2)
 
     step = _blocks_at_once(parameters)
     for first in range(0, len(codebooks), step):
@@ -147,7 +147,7 @@ def accumulate(
             by_state.index_add_(0, own.flatten(), shares.transpose(1, 2).flatten(0, 1).double())
         if by_row is not None:
             by_row = by_row + _feature_sums(features[at].to(dtype), shares @ per_gaussian[book])
-    total = total + weights.sum() * model.log_determinant()
+    total = total + weights.sum(dtype=dtype) * model.log_determinant()
     return Statistics(gaussians, by_state, by_row, total)
 
 

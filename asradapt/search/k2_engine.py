@@ -7,6 +7,7 @@ import weakref
 from collections.abc import Sequence
 from concurrent.futures.process import BrokenProcessPool
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 import k2
@@ -170,7 +171,7 @@ def _intersect(
     bounds = shape.row_splits(2)[shape.row_splits(1).long()].tolist()
     columns = torch.cat([found.arcs.values()[:, :2].T, found.frames[None], found.arc_ids[None]])
     table = columns.cpu().numpy()
-    pieces = (table[:, first:last] for first, last in zip(bounds, bounds[1:], strict=False))
+    pieces = (table[:, first:last] for first, last in pairwise(bounds))
     return [
         Trellis(*(np.ascontiguousarray(column) for column in piece))
         if piece.size and piece[3, -1] == FINAL_ARC

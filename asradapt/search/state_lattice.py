@@ -1,6 +1,6 @@
-"""Paths that a search found, ready to be scored again, differentiably, by another acoustic model."""
+"""Paths that a search found, ready to be scored again, differentiably, by any acoustic model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,19 +41,26 @@ class StateLattice:
     ) -> "StateLattice":
         arcs = np.arange(trellis.num_emitting)
         covered = (arcs, trellis.frames[arcs], trellis.states(graph))
-        columns = _columns(trellis.graph_scores(graph)[0], *covered, device)
+        columns = [
+            column.to(device) for column in _columns(trellis.graph_scores(graph)[0], *covered)
+        ]
         return cls(trellis.sources, trellis.targets, acoustic_scale, *columns)
 
     @classmethod
     def from_words(
-        cls, lattice: Lattice, log_likelihoods: Tensor, acoustic_scale: float
+        cls, lattice: Lattice, score: Callable[[Tensor, Tensor], Tensor], acoustic_scale: float
     ) -> "StateLattice":
-        """The arcs of a word lattice, in their order; it was made from these `log_likelihoods`."""
+        """The arcs of a word lattice, in their order, on the device of the scores.
+
+        `score(frames, states)` gives the log-likelihoods that the lattice was made with.
+        """
         arcs = np.arange(len(lattice.words))
         covered = (arcs.repeat(lattice.ends - lattice.starts), *lattice.alignment(arcs))
-        columns = _columns(lattice.scores, *covered, log_likelihoods.device)
+        columns = _columns(lattice.scores, *covered)
+        old = score(columns[1], columns[2]).detach()
+        columns = [column.to(old.device) for column in columns]
         whole = cls(lattice.sources, lattice.targets, acoustic_scale, *columns)
-        return replace(whole, fixed_scores=whole.arc_scores(-log_likelihoods.detach()))
+        return replace(whole, fixed_scores=whole.arc_scores(-old))
 
     def arc_scores(self, log_likelihoods: Tensor) -> Tensor:
         """(arcs,) float64, in the search's units: natural logs of the language model."""
@@ -77,9 +84,7 @@ class StateLattice:
         )
 
 
-def _columns(
-    scores: ndarray, arcs: ndarray, frames: ndarray, states: ndarray, device: torch.device
-) -> Sequence[Tensor]:
+def _columns(scores: ndarray, arcs: ndarray, frames: ndarray, states: ndarray) -> Sequence[Tensor]:
     keys, cells = np.unique(frames.astype(np.int64) << 32 | states, return_inverse=True)
     columns = (scores.astype(np.float64), keys >> 32, keys & 0xFFFFFFFF, arcs, cells)
-    return [torch.from_numpy(column).to(device) for column in columns]
+    return [torch.from_numpy(column) for column in columns]
