@@ -1,0 +1,91 @@
+"""Frame weights from a small network, which recipes/learned_weighting trains through the update."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from asradapt.adaptation.labels import lattice_posteriors
+from asradapt.errors import AsrAdaptError
+from asradapt.weighting.base import FrameWeighting, RecognisedSegment
+
+CUES = (
+    "word posterior",
+    "word log-odds",
+    "state posterior",
+    "competition",
+    "filler",
+    "word duration",
+    "state duration",
+    "acoustic score",
+    "language score",
+    "word edge",
+    "energy",
+)
+
+_LARGEST_WEIGHT = 2.0
+_EDGE_FRAMES = 5
+
+
+def frame_cues(segment: RecognisedSegment) -> Tensor:
+    """(frames, `CUES`), each roughly within -2 and 2, on the features' device."""
+    found = segment.hypothesis
+    lattice, path, states = found.lattice, found.path, found.states
+    lengths = (lattice.ends - lattice.starts)[path]
+    arcs, durations = path.repeat(lengths), lengths.repeat(lengths)
+    posteriors = found.word_posteriors[arcs].clip(1e-3, 1 - 1e-3)
+    at, rivals, shares = (column.numpy() for column in lattice_posteriors(found))
+    visits = np.cumsum(np.diff(states, prepend=-1) != 0)
+    fits, times = lattice.acoustic_scores[arcs] / durations, np.arange(len(arcs))
+    to_edge = np.minimum(times - lattice.starts[arcs], lattice.ends[arcs] - 1 - times)
+    columns = [
+        2 * posteriors - 1,
+        np.log(posteriors / (1 - posteriors)) / 4,
+        2 * np.bincount(at, shares * (rivals == states[at]), len(arcs)) - 1,
+        np.bincount(at, -shares * np.log(shares), len(arcs)),
+        lattice.words[arcs] < 0,
+        np.log(durations / 30),
+        np.log(np.bincount(visits)[visits] / 4),
+        (fits - fits.mean()).clip(-1, 1) * 2,
+        lattice.language_scores[arcs] / 4 + 1.5,
+        1 - to_edge.clip(max=_EDGE_FRAMES) / _EDGE_FRAMES,
+    ]
+    cues = torch.from_numpy(np.stack(columns, axis=1)).to(segment.features)
+    energy = segment.features[:, :1] - segment.features[:, :1].mean()
+    return torch.cat([cues, energy / (energy.square().mean() + 1e-6).sqrt()], dim=1)
+
+
+class LearnedWeighting(FrameWeighting):
+    """2 sigmoid(direct . cues + output . tanh(hidden cues + hidden_bias) + bias).
+
+    Args:
+        units: the size of the hidden layer.
+        values: each parameter by name, as nested lists. Without them every weight starts at 1.
+    """
+
+    def __init__(self, units: int = 4, values: Mapping[str, Sequence] | None = None) -> None:
+        super().__init__()
+        noise = torch.randn(units, len(CUES), generator=torch.Generator().manual_seed(0))
+        self.hidden = torch.nn.Parameter(noise / math.sqrt(len(CUES)))
+        self.hidden_bias = torch.nn.Parameter(torch.zeros(units))
+        self.output = torch.nn.Parameter(torch.zeros(units))
+        self.direct = torch.nn.Parameter(torch.zeros(len(CUES)))
+        self.bias = torch.nn.Parameter(torch.zeros(1))
+        if values is not None:
+            try:
+                self.load_state_dict({name: torch.tensor(rows) for name, rows in values.items()})
+            except (RuntimeError, TypeError, ValueError) as error:
+                cause = " ".join(str(error).split())
+                raise AsrAdaptError(f"LearnedWeighting: the values do not fit: {cause}") from error
+
+    def of_cues(self, cues: Tensor) -> Tensor:
+        """Weights (frames,) from `frame_cues`."""
+        hidden = torch.tanh(cues @ self.hidden.T + self.hidden_bias)
+        return _LARGEST_WEIGHT * torch.sigmoid(
+            cues @ self.direct + hidden @ self.output + self.bias
+        )
+
+    def forward(self, segment: RecognisedSegment) -> Tensor:
+        return self.of_cues(frame_cues(segment))

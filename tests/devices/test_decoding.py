@@ -1,0 +1,126 @@
+"""Whole batches and passes on a GPU, against single segments on the CPU."""
+
+import numpy as np
+import pytest
+import torch
+import toy
+from devices.simulated_gpu import GPU
+from torch.testing import assert_close
+
+from asradapt.adaptation.fmllr import Fmllr
+from asradapt.adaptation.map import Map
+from asradapt.adaptation.mllr import Mllr
+from asradapt.corpus.source import Source
+from asradapt.pipeline.passes import Passes
+from asradapt.pipeline.recipe import Adaptation
+from asradapt.pipeline.shelf import Shelf
+from asradapt.pipeline.talk import Job, Segment, Talk
+from asradapt.pipeline.workers import Workers
+from asradapt.search.decoder import Decoder
+from asradapt.search.losses import mmi_loss
+from asradapt.weighting.learned import LearnedWeighting
+from asradapt.weighting.posterior import PosteriorConfidence
+
+
+def decoder_on(device, engine):
+    return Decoder(toy.speech_model().to(device), engine)
+
+
+def speech(count):
+    """In no order of length."""
+    model, texts = toy.speech_model(), (toy.TEXT * count)[:count]
+    return [toy.speak(model, text, 2 + at % 3, at)[0] + 0.1 for at, text in enumerate(texts)]
+
+
+def test_a_large_batch_equals_its_segments_one_by_one(device, engine):
+    segments = speech(24)
+    segments.insert(5, segments[0][:1])
+    found = decoder_on(device, engine).recognise([segment.to(device) for segment in segments])
+    assert engine.batches[0] == len(segments)
+    assert found.pop(5) is None
+    del segments[5]
+    on_cpu = decoder_on("cpu", engine)
+    for ours, segment in zip(found, segments, strict=True):
+        [theirs] = on_cpu.recognise([segment])
+        assert ours.words == theirs.words
+        np.testing.assert_array_equal(ours.states, theirs.states)
+        np.testing.assert_allclose(ours.lattice.scores, theirs.lattice.scores, atol=0.01)
+
+
+@pytest.mark.parametrize("size", [1, 12])
+def test_how_often_a_batch_waits_outside_the_engine(simulation, engine, size):
+    """Once for its paths' scores, and for each segment once for each longer history of a trigram."""
+    decoder, segments = decoder_on(GPU, engine), [part.to(GPU) for part in speech(size)]
+    decoder.recognise(segments[:1])
+    simulation.waits.clear()
+    decoder.recognise(segments)
+    assert simulation.waits == ["cpu"] * (1 + 2 * size)
+
+
+def test_the_mmi_loss_and_its_gradient_equal_the_cpu(device, engine):
+    results = []
+    for own in (device, "cpu"):
+        decoder = decoder_on(own, engine)
+        features = [part.to(own).requires_grad_() for part in speech(3)]
+        scores = [decoder.log_likelihoods(part) / 100 for part in features]
+        sentences = [decoder.word_graph(text.split()) for text in toy.TEXT[:3]]
+        lattices = decoder.state_lattices(scores, sentences), decoder.state_lattices(scores)
+        loss = mmi_loss(engine, *lattices, scores)
+        results.append([part.cpu() for part in (loss, *torch.autograd.grad(loss, features))])
+    assert_close(*results, atol=1e-3, rtol=1e-3)
+
+
+def run_passes(device, engine, folder, adaptation):
+    """The words, and the lattices' scores, after the last pass."""
+    talk = Talk(Job(Source("talk", "talk", folder)), decoder_on(device, engine), Shelf(folder))
+    for at, features in enumerate(speech(12)):
+        talk.segments.append(Segment(talk, at, at + 1, "speaker"))
+        talk.segments[-1].features = features
+    with Workers(1) as workers:
+        list(Passes([talk], adaptation.to(device), workers, lambda _seconds: None))
+    found = [segment.recognition for segment in talk.segments]
+    return [each.words for each in found], np.concatenate([each.lattice.scores for each in found])
+
+
+@pytest.mark.parametrize(
+    ("labels", "weighting"),
+    [("viterbi", PosteriorConfidence), ("lattice", LearnedWeighting), ("forward_backward", None)],
+)
+def test_the_loop_equals_the_cpu(device, engine, tmp_path, labels, weighting):
+    updates = [Fmllr(min_frames=1), Mllr([1, 2]), Map(10.0, 50.0, 50.0)]
+    adaptation = Adaptation(updates, weighting and weighting(), labels=labels, folds=2)
+    expected, found = (run_passes(own, engine, tmp_path, adaptation) for own in ("cpu", device))
+    assert found[0] == expected[0]
+    np.testing.assert_allclose(found[1], expected[1], atol=0.01)
+
+
+def fail_above(engine, monkeypatch, size, message):
+    search = engine.inner.search
+
+    def failing(graphs, *arguments):
+        if len(graphs) > size:
+            raise RuntimeError(message)
+        return search(graphs, *arguments)
+
+    monkeypatch.setattr(engine.inner, "search", failing)
+
+
+def test_a_batch_is_halved_until_it_fits(device, engine, tmp_path, monkeypatch):
+    expected = run_passes(device, engine, tmp_path, Adaptation())
+    fail_above(engine, monkeypatch, 3, "CUDA out of memory. Tried to allocate 2.00 GiB")
+    found = run_passes(device, engine, tmp_path, Adaptation())
+    assert engine.batches == [12, 12, 6, 3, 3, 6, 3, 3]
+    assert found[0] == expected[0]
+    np.testing.assert_allclose(found[1], expected[1], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("message", "batches"), [("out of memory", [12, 6, 3, 1]), ("other", [12])]
+)
+def test_what_halving_cannot_cure_is_raised(
+    device, engine, tmp_path, monkeypatch, message, batches
+):
+    fail_above(engine, monkeypatch, 0, message)
+    with pytest.raises(RuntimeError, match=message):
+        run_passes(device, engine, tmp_path, Adaptation())
+    assert engine.batches == batches
