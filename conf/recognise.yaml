@@ -13,6 +13,7 @@ grammar_depth: 5
 pronunciations: null
 notes: null
 topics: null
+topics_weight: 0.7
 others: []
 
 search: auto

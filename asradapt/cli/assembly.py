@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
-import torch
 from hydra.utils import get_object, instantiate
 from omegaconf import DictConfig, OmegaConf
 
@@ -16,7 +15,8 @@ from asradapt.corpus.segmentation import PauseSegmenter
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import MODEL_FILE, load_model
 from asradapt.formats.profile import Profile
-from asradapt.pipeline.models import with_grammar, with_language_files
+from asradapt.pipeline.devices import checked_device
+from asradapt.pipeline.models import with_grammar, with_language_files, with_topics
 from asradapt.pipeline.other_systems import CtmSystem, TranscriberSystem
 from asradapt.pipeline.recipe import Adaptation
 from asradapt.pipeline.transcriber import OtherSystem, Transcriber
@@ -57,20 +57,6 @@ def build(node: Any, *arguments: Any, **parts: Any) -> Any:
     return None if not node else instantiate(node, *arguments, _convert_="all", **parts)
 
 
-def checked_device(name: str) -> torch.device:
-    try:
-        device = torch.device(str(name))
-    except RuntimeError:
-        device = torch.device("meta")
-    if device.type not in ("cpu", "cuda"):
-        raise AsrAdaptError(f"device={name} is not a device; choose cpu, cuda or cuda:N")
-    if device.type == "cuda" and not (
-        torch.cuda.is_available() and (device.index or 0) < torch.cuda.device_count()
-    ):
-        raise AsrAdaptError(f"device={name}: torch finds no such GPU; `asradapt doctor` says why")
-    return device
-
-
 def build_transcriber(config: DictConfig, engine: Engine | None = None) -> Transcriber:
     device = checked_device(config.device)
     settings, segmenter = (
@@ -89,6 +75,8 @@ def build_transcriber(config: DictConfig, engine: Engine | None = None) -> Trans
     engine = engine or make_engine(config.search, config.jobs or available_cores())
     files = (optional_path(config[key]) for key in ("lm", "lexicon", "pronunciations"))
     model, pronouncer = with_language_files(load_model(config.model), *files)
+    if config.topics is not None and config.topics_weight > 0:
+        model = with_topics(model, Path(str(config.topics)), config.topics_weight, pronouncer)
     grammar = None
     if config.grammar is not None:
         model, grammar = with_grammar(model, str(config.grammar), config.grammar_depth, pronouncer)
@@ -114,7 +102,7 @@ def _other_system(entry: Any, config: DictConfig, engine: Engine) -> OtherSystem
     if OmegaConf.is_dict(entry):
         changes: Any = OmegaConf.to_container(entry)
     elif (path := Path(str(entry))).suffix == ".safetensors" or (path / MODEL_FILE).is_file():
-        own = ("lm", "lexicon", "front_end", "acoustic_model", "language_model")
+        own = ("topics", "lm", "lexicon", "front_end", "acoustic_model", "language_model")
         changes = {"model": entry, "decode": {"language_weight": None}, **dict.fromkeys(own)}
     else:
         return CtmSystem(path)

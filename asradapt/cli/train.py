@@ -11,9 +11,10 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from asradapt.cli.assembly import build, checked_device, optional_path
+from asradapt.cli.assembly import build, optional_path
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import save_model
+from asradapt.pipeline.devices import checked_device
 from asradapt.pipeline.training import Progress, Trainer
 from asradapt.pipeline.training_language import LanguageTraining, Units
 from asradapt.pipeline.workers import Workers

@@ -1,9 +1,8 @@
-"""Word posteriors, and the path that they favour."""
+"""Word posteriors."""
 
 import numpy as np
 from numpy import ndarray
 
-from asradapt.lattice import paths
 from asradapt.lattice.lattice import Lattice
 
 
@@ -20,16 +19,3 @@ def word_posteriors(lattice: Lattice, scale: float = 1.0) -> ndarray:
     running = np.cumsum(np.concatenate([posteriors, -posteriors])[order])
     middles = rows + (starts + ends) // 2
     return running[np.searchsorted(events[order], middles, "right") - 1].clip(0, 1)
-
-
-def consensus_path(lattice: Lattice, posteriors: ndarray) -> ndarray:
-    """The path with about the fewest expected word errors, given `word_posteriors`."""
-    import os
-
-    lengths = lattice.ends - lattice.starts
-    mode = os.environ.get("MBR", "0")
-    if mode == "0":
-        return lattice.best_path()
-    a, b, c = map(float, mode.split(","))
-    gains = (posteriors - 1) * (a * lengths / 30 + b * (lattice.words >= 0)) + c * lattice.scores
-    return paths.best_path(lattice.sources, lattice.targets, gains)

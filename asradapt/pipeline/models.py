@@ -36,6 +36,18 @@ def with_language_files(
     return model, pronouncer
 
 
+def with_topics(
+    model: SpeechModel, topics: Path, weight: float, pronouncer: Pronouncer
+) -> SpeechModel:
+    """Merge the documents into the n-gram itself, so that the graph and every pass gain."""
+    from asradapt.adaptation.language import add_corpus
+
+    merged, lexicon = add_corpus(
+        model.language_model, model.lexicon, topics, pronouncer, weight=weight
+    )
+    return model.replace(language_model=merged, lexicon=lexicon)
+
+
 def with_grammar(
     model: SpeechModel, grammar: str, max_depth: int, pronouncer: Pronouncer
 ) -> tuple[SpeechModel, WordGraph]:

@@ -13,9 +13,12 @@ from asradapt.corpus.segmentation import PauseSegmenter
 from asradapt.corpus.source import Failure
 from asradapt.corpus.transcript import Transcript, Word
 from asradapt.errors import AsrAdaptError
+from asradapt.formats.bundle import load_model
 from asradapt.formats.profile import Profile, mixtures_of
 from asradapt.language.lexicon import Pronunciation
 from asradapt.language.pronunciation import Pronouncer
+from asradapt.pipeline.defaults import default_adaptation
+from asradapt.pipeline.devices import checked_device
 from asradapt.pipeline.enrolment import learn_profile, of_one_speaker
 from asradapt.pipeline.jobs import jobs_with_known_words
 from asradapt.pipeline.passes import Passes
@@ -24,8 +27,11 @@ from asradapt.pipeline.shelf import Shelf
 from asradapt.pipeline.supervision import alignable
 from asradapt.pipeline.talk import Job, Talk
 from asradapt.pipeline.text_alignment import Alignment, align_text
-from asradapt.pipeline.workers import Workers
+from asradapt.pipeline.workers import Workers, available_cores
 from asradapt.search.decoder import Decoder
+from asradapt.search.engines import make_engine
+from asradapt.search.settings import DecodeSettings
+from asradapt.search.speech_model import SpeechModel
 
 logger = logging.getLogger(__name__)
 
@@ -88,6 +94,26 @@ class Transcriber:
         if self.adaptation.weighting.needs_others and not others:
             name = type(self.adaptation.weighting).__name__
             raise AsrAdaptError(f"{name} needs a second recogniser: give others=")
+
+    @classmethod
+    def load(
+        cls,
+        model: str | Path | SpeechModel | None = None,
+        *,
+        adaptation: Adaptation | None = None,
+        profile: str | Path | None = None,
+        settings: DecodeSettings | None = None,
+        search: str = "auto",
+        device: str = "cpu",
+    ) -> "Transcriber":
+        """What `asradapt transcribe` uses by default, with the embedded model or a bundle."""
+        speech = model if isinstance(model, SpeechModel) else load_model(model)
+        speech = speech.to(checked_device(device)).eval()
+        return cls(
+            Decoder(speech, make_engine(search, available_cores()), settings),
+            default_adaptation() if adaptation is None else adaptation,
+            profile=None if profile is None else Profile.load(profile, speech),
+        )
 
     @property
     def most_passes(self) -> int:

@@ -8,17 +8,17 @@ from numpy import ndarray
 
 from asradapt.corpus.transcript import Seconds, Word
 from asradapt.graph.pronunciations import Pronunciations
-from asradapt.lattice.confidence import consensus_path, word_posteriors
+from asradapt.lattice.confidence import word_posteriors
 from asradapt.lattice.lattice import Lattice
 
-_CALIBRATION_SLOPE = 1.0
-_CALIBRATION_OFFSET = 0.0
+CALIBRATION_SLOPE = 1.0
+CALIBRATION_OFFSET = 0.0
 _SUREST = 0.999
 
 
 @dataclass(frozen=True, eq=False)
 class Recognition:
-    """A lattice, and the hypothesis chosen from it."""
+    """A lattice, and its best path: the hypothesis."""
 
     lattice: Lattice
     pronunciations: Pronunciations
@@ -26,14 +26,12 @@ class Recognition:
     @cached_property
     def word_posteriors(self) -> ndarray:
         """For every arc of the lattice."""
-        import os
-
-        return word_posteriors(self.lattice, float(os.environ.get("PS", 1)))
+        return word_posteriors(self.lattice)
 
     @cached_property
     def path(self) -> ndarray:
         """The arcs of the hypothesis, with its fillers."""
-        return consensus_path(self.lattice, self.word_posteriors)
+        return self.lattice.best_path()
 
     @property
     def word_arcs(self) -> ndarray:
@@ -58,7 +56,7 @@ class Recognition:
         """
         posteriors = self.word_posteriors[arcs].clip(1 - _SUREST, _SUREST)
         log_odds = np.log(posteriors / (1 - posteriors))
-        return 1 / (1 + np.exp(-_CALIBRATION_SLOPE * log_odds - _CALIBRATION_OFFSET))
+        return 1 / (1 + np.exp(-CALIBRATION_SLOPE * log_odds - CALIBRATION_OFFSET))
 
     def timed_words(self, offset: Seconds, frame_shift: Seconds) -> tuple[Word, ...]:
         arcs = self.word_arcs

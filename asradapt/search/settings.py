@@ -23,7 +23,7 @@ class DecodeSettings:
     max_active: int = 2000
     lattice_beam: float = 6.0
     language_weight: float | None = None
-    word_penalty: float = 1.25
+    word_penalty: float = 1.5
     silence_penalty: float = 0.75
     noise_penalty: float = 4.0
     graph_ngrams: int = 120_000

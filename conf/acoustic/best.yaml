@@ -10,6 +10,6 @@ mllr:
   scale_variances: true
 map:
   _target_: asradapt.adaptation.map.Map
-  mean_prior: 10.0
-  covariance_prior: 50.0
-  weight_prior: 30.0
+  mean_prior: 6.0
+  covariance_prior: 25.0
+  weight_prior: 15.0

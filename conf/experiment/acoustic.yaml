@@ -1,6 +1,11 @@
 # @package _global_
+# The best unsupervised acoustic adaptation, without language adaptation.
 defaults:
   - override /acoustic: best
+  - override /weighting: posterior
 
 adaptation:
-  folds: 6
+  folds: 8
+  iterations: 3
+  min_change: 0.05
+  min_seconds: 6.0

@@ -1,6 +1,5 @@
 # @package _global_
+# The best of everything.
 defaults:
-  - override /acoustic: best
-
-adaptation:
-  folds: 6
+  - acoustic
+  - override /language: best

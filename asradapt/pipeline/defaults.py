@@ -1,0 +1,35 @@
+"""`experiment=default` without Hydra. A test holds the two equal."""
+
+from pathlib import Path
+
+from asradapt.adaptation.fmllr import Fmllr
+from asradapt.adaptation.language import (
+    CorpusClasses,
+    LanguageAdaptation,
+    LanguageChain,
+    MixtureWeights,
+    TopicClasses,
+)
+from asradapt.adaptation.map import Map
+from asradapt.adaptation.mllr import Mllr
+from asradapt.pipeline.recipe import Adaptation
+from asradapt.weighting.posterior import PosteriorConfidence
+
+
+def default_language_adaptation(topics: str | Path | None = None) -> LanguageAdaptation:
+    """Refit the weight of any notes; then (Tj|H) given `topics`, and otherwise (T0|H)."""
+    classes = CorpusClasses() if topics is None else TopicClasses(topics)
+    return LanguageChain([MixtureWeights(), classes])
+
+
+def default_adaptation() -> Adaptation:
+    """The best unsupervised combination."""
+    return Adaptation(
+        [Fmllr(), Fmllr(), Mllr(scale_variances=True), Map(6.0, 25.0, 15.0)],
+        PosteriorConfidence(),
+        default_language_adaptation(),
+        folds=8,
+        iterations=3,
+        min_change=0.05,
+        min_seconds=6.0,
+    )

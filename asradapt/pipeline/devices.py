@@ -1,0 +1,19 @@
+"""The device that the user asked for."""
+
+import torch
+
+from asradapt.errors import AsrAdaptError
+
+
+def checked_device(name: str) -> torch.device:
+    try:
+        device = torch.device(str(name))
+    except RuntimeError:
+        device = torch.device("meta")
+    if device.type not in ("cpu", "cuda"):
+        raise AsrAdaptError(f"device={name} is not a device; choose cpu, cuda or cuda:N")
+    if device.type == "cuda" and not (
+        torch.cuda.is_available() and (device.index or 0) < torch.cuda.device_count()
+    ):
+        raise AsrAdaptError(f"device={name}: torch finds no such GPU; `asradapt doctor` says why")
+    return device

@@ -1,0 +1,10 @@
+# @package _global_
+# Lussier, Whittaker and Furui's (T0|H), in their three passes: each adapted pass is a new search.
+defaults:
+  - override /language: corpus_classes
+
+adaptation:
+  iterations: 2
+  folds: 8
+  word_counts: best
+  search_with_language: true

@@ -1,0 +1,11 @@
+# @package _global_
+# The same three passes with acoustic adaptation: each new search uses both adapted models.
+defaults:
+  - default
+  - _self_
+
+adaptation:
+  iterations: 2
+  min_change: 0.0
+  word_counts: best
+  search_with_language: true

@@ -1,0 +1,2 @@
+_target_: asradapt.pipeline.defaults.default_language_adaptation
+topics: ${topics}

@@ -1,0 +1,2 @@
+_target_: asradapt.adaptation.language.NgramCache
+weight: 0.12

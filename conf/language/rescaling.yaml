@@ -1,0 +1,2 @@
+_target_: asradapt.adaptation.language.UnigramRescaling
+prior_words: 4000.0

@@ -1,0 +1,4 @@
+_target_: asradapt.adaptation.language.TopicClasses
+topics: ${topics}
+classes: 514
+clusters: 8
