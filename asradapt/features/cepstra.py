@@ -68,7 +68,6 @@ class CepstralFrontEnd(FrontEnd):
         samples = samples - _PREEMPHASIS * functional.pad(samples, (1, 0))[:, :-1]
         cepstra = self.cepstra(samples.unfold(1, size, hop) * self.window)
         # Digital silence stays out of the mean, so that it does not shift the speech around it.
-        mean = (cepstra * sounding).sum(1, keepdim=True) / sounding.sum(1, keepdim=True).clamp(
-            min=1
-        )
+        weights = torch.maximum(sounding, 1 - sounding.amax(1, keepdim=True))  # unless it is all
+        mean = (cepstra * weights).sum(1, keepdim=True) / weights.sum(1, keepdim=True)
         return with_deltas(cepstra - mean) if self.deltas else cepstra - mean
