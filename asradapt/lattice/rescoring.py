@@ -6,9 +6,11 @@ import numpy as np
 import torch
 from numpy import ndarray
 
+from asradapt.errors import AsrAdaptError
 from asradapt.graph.pronunciations import FILLER
 from asradapt.kernels import kernel
 from asradapt.language.base import NO_WORD, SENTENCE_END, SENTENCE_START, LanguageModel
+from asradapt.language.ngram_tables import LOG_ZERO
 from asradapt.language.word_graph import WordGraph
 from asradapt.lattice.lattice import END, Lattice
 
@@ -68,10 +70,14 @@ def _log_probs(lattice: Lattice, model: LanguageModel) -> ndarray:
     histories, words, events = word_events(lattice, model.vocabulary.index[SENTENCE_END])
     padding = max(0, model.order - 1 - histories.shape[1])
     histories = np.pad(histories, ((0, 0), (padding, 0)), constant_values=NO_WORD)
-    device = next(iter([*model.buffers(), *model.parameters()]), torch.empty(0)).device
+    device = model.device
     with torch.no_grad():
         scores = model(torch.from_numpy(histories).to(device), torch.from_numpy(words).to(device))
-    return np.append(scores.cpu().numpy().astype(np.float64), 0)[events]
+    log_probs = scores.cpu().numpy().astype(np.float64)
+    if log_probs.shape != words.shape or not (log_probs < np.inf).all():
+        raise AsrAdaptError(f"{type(model).__name__} must return a log-probability for each word")
+    # Some path must remain, even if the model rules out all of them.
+    return np.append(np.maximum(log_probs, LOG_ZERO), 0)[events]
 
 
 def _history_ids(histories: ndarray) -> ndarray:

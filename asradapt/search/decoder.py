@@ -79,6 +79,13 @@ class Decoder:
         `model`'s vocabulary is ours, perhaps with more words at its end, which `lexicon` pronounces.
         They are attached to the graph's unigram state, so nothing else is compiled again.
         """
+        known = self.model.language_model.vocabulary.words
+        if model.vocabulary.words[: len(known)] != known:
+            raise AsrAdaptError(
+                f"the vocabulary of {type(model).__name__} does not begin with the decoder's words"
+            )
+        if lexicon is None and len(model.vocabulary) > len(self.pronunciations.vocabulary):
+            lexicon = self.lexicon
         other = copy.copy(self)
         other.language_model, other._graph, other._lock = model, None, threading.RLock()
         if lexicon is not None:
@@ -195,6 +202,14 @@ class Decoder:
                 f"{type(model).__name__} returned shape {tuple(scores.shape)}, "
                 f"not (batch, time, states) = {expected}"
             )
+        # Our own mixtures are spared this pass over all scores.
+        if not isinstance(model, GaussianMixtures):
+            is_usable = scores[0].amax(1).isfinite()
+            if not is_usable.all():
+                raise AsrAdaptError(
+                    f"{type(model).__name__} returned NaN, +inf or nothing but -inf "
+                    f"for frame {int(is_usable.int().argmin())}"
+                )
         return scores[0]
 
     @torch.no_grad()

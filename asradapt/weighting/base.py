@@ -57,6 +57,8 @@ class FrameWeighting(torch.nn.Module, ABC):
             raise AsrAdaptError(
                 f"{type(self).__name__} returned {found}, not (frames,) = {expected}"
             )
+        if not (weights.isfinite() & (weights >= 0)).all():
+            raise AsrAdaptError(f"{type(self).__name__} returned negative, infinite or NaN weights")
         return weights
 
 
