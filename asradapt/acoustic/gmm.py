@@ -78,6 +78,26 @@ class GaussianMixtures(AcousticModel):
         other._buffers = {**self._buffers, **tensors}
         return other
 
+    def is_valid(self) -> bool:
+        """Whether the tensors describe distributions, as those from a file may not."""
+        dim = self.means.shape[1] * self.means.shape[3]
+        numbers = [self.means, self.covariances, self.weights]
+        numbers += [] if self.transform is None else [self.transform]
+        return bool(
+            all(part.dtype == self.means.dtype and part.isfinite().all() for part in numbers)
+            and self.codebooks.dtype == torch.int64
+            and self.codebooks.unique().tolist() == list(range(len(self.means)))
+            and self.fillers.shape == self.means.shape[:1]
+            and (self.weights >= 0).all()
+            and (self.weights.sum(-1) > 0).all()
+            and (self.variances > 0).all()
+            and (
+                self.is_diagonal or not torch.linalg.cholesky_ex(self.covariances.double())[1].any()
+            )
+            and (self.transform is None or self.transform.shape == (dim, dim + 1))
+            and self.log_determinant().isfinite()
+        )
+
     @property
     def is_diagonal(self) -> bool:
         return self.covariances.dim() == 4

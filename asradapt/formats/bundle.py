@@ -60,6 +60,10 @@ def load_model(bundle: str | Path | None = None) -> SpeechModel:
     with read_container(path, _KIND, FORMAT_VERSION) as (header, arrays):
         model = _assemble(header, arrays)
         model.check()
+        # The simplest proof that the front end's settings work, and fit the acoustic model.
+        features = model.front_end(torch.zeros(1, model.front_end.sample_rate // 10))
+        if features.shape[-1] != (dim := arrays["acoustic_model/means"][0, :, 0].size):
+            raise AsrAdaptError(f"the model takes {dim} features, not {features.shape[-1]}")
         return model
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from asradapt.cache import Arrays
+from asradapt.cache import Arrays, checksum
 from asradapt.errors import AsrAdaptError
 from asradapt.storage import atomic_path
 
@@ -19,8 +19,9 @@ from asradapt.storage import atomic_path
 def write_container(
     path: Path, kind: str, version: int, header: Mapping[str, Any], arrays: Arrays
 ) -> None:
-    description = json.dumps({"format": kind, "format_version": version, **header})
+    header = {"format": kind, "format_version": version, **header}
     contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    description = json.dumps({**header, "checksum": checksum(contiguous, json.dumps(header))})
     with atomic_path(path) as partial:
         partial.write_bytes(safetensors.numpy.save(contiguous, {"asradapt": description}))
 
@@ -41,6 +42,8 @@ def read_container(path: Path, kind: str, version: int) -> Iterator[tuple[dict[s
                     f"asradapt's {version}; upgrade asradapt"
                 )
             arrays = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
+        if "checksum" in header and header.pop("checksum") != checksum(arrays, json.dumps(header)):
+            raise AsrAdaptError(f"{path}: this {kind} is damaged: its checksum does not match")
         yield header, arrays
     except AsrAdaptError as error:
         if str(error).startswith(str(path)):
@@ -51,6 +54,7 @@ def read_container(path: Path, kind: str, version: int) -> Iterator[tuple[dict[s
         OSError,
         ValueError,
         TypeError,
+        AttributeError,
         LookupError,
         RuntimeError,
         ArithmeticError,

@@ -75,10 +75,7 @@ class Profile:
             weights = base.weights * ratios.exp()
             changes["weights"] = weights / weights.sum(-1, keepdim=True)
         adapted = base.replace(**changes)
-        if (
-            not adapted.natural_parameters().isfinite().all()
-            or not adapted.weights.isfinite().all()
-        ):
+        if not adapted.is_valid():
             raise AsrAdaptError(f"the profile of {self.speaker!r} holds impossible numbers")
         return adapted
 
@@ -90,7 +87,7 @@ class Profile:
     def load(cls, path: str | Path, model: SpeechModel) -> "Profile":
         """Read a profile, and refuse it unless it fits `model`."""
         with read_container(Path(path), _KIND, FORMAT_VERSION) as (header, arrays):
-            profile = cls(header["speaker"], header["model"], header["digest"], arrays)
+            profile = cls(str(header["speaker"]), str(header["model"]), header["digest"], arrays)
             profile.applied_to(model)
             return profile
 

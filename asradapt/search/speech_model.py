@@ -1,6 +1,7 @@
 """Everything that a recogniser knows."""
 
 import copy
+import math
 from typing import Any
 
 import torch
@@ -13,7 +14,7 @@ from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
 from asradapt.language.base import SENTENCE_END, SENTENCE_START
 from asradapt.language.lexicon import Lexicon
-from asradapt.language.ngram import WORD_MASK, BackoffNgram
+from asradapt.language.ngram import WORD_BITS, WORD_MASK, BackoffNgram, NgramLevel
 
 
 class SpeechModel(torch.nn.Module):
@@ -55,7 +56,6 @@ class SpeechModel(torch.nn.Module):
         """Refuse tables that point outside each other: compiled code follows them unchecked."""
         hmm, lexicon, ngram = self.hmm, self.lexicon, self.language_model
         classes, spoken = hmm.tying.shape[-1], len(lexicon.log_probs)
-        mixtures = self.acoustic_model
         conditions = {
             "tying": hmm.tying.shape == (len(WordPosition), len(hmm.phones), classes, classes)
             and _within(hmm.tying, 0, len(hmm.sequences)),
@@ -70,23 +70,21 @@ class SpeechModel(torch.nn.Module):
                 lexicon.first_pronunciation, len(lexicon.vocabulary), spoken
             )
             and _are_offsets(lexicon.first_phone, spoken, len(lexicon.phone_ids))
+            and lexicon.log_probs.dim() == lexicon.phone_ids.dim() == 1
             and _within(lexicon.phone_ids, 0, len(lexicon.phones)),
             "n-grams": len(ngram.levels[0]) == len(ngram.vocabulary)
             and SENTENCE_START in ngram.vocabulary
             and SENTENCE_END in ngram.vocabulary
             and all(
-                _within(level.keys & WORD_MASK, 0, len(ngram.vocabulary)) for level in ngram.levels
+                _is_level(level, contexts, len(ngram.vocabulary))
+                for level, contexts in zip(ngram.levels, [1, *map(len, ngram.levels)])
             ),
-            "mixtures": not isinstance(mixtures, GaussianMixtures)
-            or (
-                mixtures.codebooks.shape == (hmm.num_states,)
-                and _within(mixtures.codebooks, 0, len(mixtures.means))
+            "mixtures": all(
+                mixtures.codebooks.shape == (hmm.num_states,) and mixtures.is_valid()
+                for mixtures in (self.acoustic_model, self.canonical_model)
+                if isinstance(mixtures, GaussianMixtures)
             ),
-            "canonical model": self.canonical_model is None
-            or (
-                self.canonical_model.codebooks.shape == (hmm.num_states,)
-                and _within(self.canonical_model.codebooks, 0, len(self.canonical_model.means))
-            ),
+            "language weight": 0 < self.language_weight < math.inf,
             "numbers": all(tensor.isfinite().all() for tensor in self.buffers()),
         }
         for part, holds in conditions.items():
@@ -104,12 +102,30 @@ class SpeechModel(torch.nn.Module):
 
 
 def _within(indices: Tensor, low: int, end: int) -> bool:
-    return bool(((indices >= low) & (indices < end)).all())
+    return _are_indices(indices) and bool(((indices >= low) & (indices < end)).all())
+
+
+def _are_indices(values: Tensor) -> bool:
+    return values.dtype in (torch.int32, torch.int64)
+
+
+def _is_level(level: NgramLevel, num_contexts: int, num_words: int) -> bool:
+    return (
+        level.keys.shape == level.log_probs.shape == level.backoffs.shape == (len(level),)
+        and len(level) > 0
+        and level.keys.dtype == torch.int64
+        and level.log_probs.dtype == level.backoffs.dtype
+        and level.log_probs.is_floating_point()
+        and bool((level.keys.diff() > 0).all())
+        and _within(level.keys >> WORD_BITS, 0, num_contexts)
+        and _within(level.keys & WORD_MASK, 0, num_words)
+    )
 
 
 def _are_offsets(offsets: Tensor, count: int, total: int) -> bool:
     return (
         offsets.shape == (count + 1,)
+        and _are_indices(offsets)
         and offsets[[0, -1]].tolist() == [0, total]
         and bool((offsets.diff() > 0).all())
     )
