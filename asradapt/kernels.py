@@ -2,13 +2,31 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 from asradapt.cache import cache_folder
 
 _CONFIGURING = threading.Lock()
+
+
+class _ForgivingCache(FunctionCache):
+    """Numba's own cache fails for good on a damaged file, and fails the call on a full disk."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged file fails in many ways
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -32,6 +50,8 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., An
         previous = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = previous or str(cache_folder() / "kernels")
         try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+            compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+            compiled._cache = _ForgivingCache(function)  # what cache=True does, with our class
+            return compiled
         finally:
             numba.config.CACHE_DIR = previous

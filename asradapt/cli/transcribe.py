@@ -32,8 +32,8 @@ def run(config: DictConfig) -> dict[str, Any]:
     started = time.monotonic()
     folder = RunFolder(Path(str(config.output)))
     sources, failures = find_sources(input_paths(config), allow_commands=config.allow_commands)
-    if config.unit not in ("word", "character"):
-        raise AsrAdaptError(f"unit={config.unit}: choose word or character")
+    if config.unit not in ("word", "character", "syllable"):
+        raise AsrAdaptError(f"unit={config.unit}: choose word, character or syllable")
     names = [source.name for source in sources]
     reference, segments, notes = (
         optional_path(config[key]) for key in ("reference", "segments", "notes")

@@ -17,7 +17,7 @@ from asradapt.storage import write_text
 
 FORMAT_VERSION = 1
 
-_OUTPUTS = ("txt", "ctm", "srt", "vtt", "json")
+OUTPUTS = ("txt", "ctm", "srt", "vtt", "json")
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,10 @@ class RunFolder:
         write_transcript(list(record.passes.values())[-1], self.path)
         for profile in profiles:
             profile.save(self.profile_path(profile.speaker))
+        lexicon = self.path / "added_words" / f"{name}.dict"
+        lexicon.unlink(missing_ok=True)
         if record.added_words:
-            write_lexicon(self.path / "added_words" / f"{name}.dict", record.added_words)
+            write_lexicon(lexicon, record.added_words)
         stored = {
             "format_version": FORMAT_VERSION,
             "key": record.key,
@@ -63,7 +65,7 @@ class RunFolder:
 
     def read(self, name: str) -> Record | None:
         """None unless the recording's record and all of its outputs are there."""
-        if not all((self.path / f"{name}.{suffix}").is_file() for suffix in _OUTPUTS):
+        if not all((self.path / f"{name}.{suffix}").is_file() for suffix in OUTPUTS):
             return None
         try:
             stored = json.loads(self._record_path(name).read_text("utf-8"))

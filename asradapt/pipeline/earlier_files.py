@@ -7,7 +7,7 @@ from pathlib import Path
 
 from asradapt.corpus.names import RUN_SUMMARY
 from asradapt.errors import AsrAdaptError
-from asradapt.formats.run_folder import _OUTPUTS, RunFolder
+from asradapt.formats.run_folder import OUTPUTS, RunFolder
 from asradapt.storage import write_text
 
 logger = logging.getLogger(__name__)
@@ -50,4 +50,4 @@ def withdraw_totals(folder: RunFolder, reference: Path | None) -> None:
 
 
 def _outputs(folder: RunFolder, name: str) -> list[Path]:
-    return [folder.path / f"{name}.{suffix}" for suffix in _OUTPUTS]
+    return [folder.path / f"{name}.{suffix}" for suffix in OUTPUTS]

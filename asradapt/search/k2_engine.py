@@ -1,7 +1,9 @@
 """The k2 engine, for CPU and CUDA. This is the only module that imports k2."""
 
+import os
 import tempfile
 import threading
+import time
 import uuid
 import weakref
 from collections.abc import Sequence
@@ -62,12 +64,19 @@ class K2Engine(Engine):
     ) -> list[Trellis | None]:
         with self._lock:
             if graph not in self._files:
-                path = Path(tempfile.gettempdir()) / f"asradapt-graph-{uuid.uuid4().hex}"
+                path = (
+                    Path(tempfile.gettempdir()) / f"asradapt-graph-{os.getpid()}-{uuid.uuid4().hex}"
+                )
                 weakref.finalize(graph, path.unlink, missing_ok=True)
                 safetensors.torch.save_file(fsa_arrays(graph), path)
                 self._files[graph] = path
             if self._pool is None:
-                self._pool = loky.ProcessPoolExecutor(self._jobs, env={"OMP_NUM_THREADS": "1"})
+                self._pool = loky.ProcessPoolExecutor(
+                    self._jobs,
+                    initializer=_end_with,
+                    initargs=(os.getpid(),),
+                    env={"OMP_NUM_THREADS": "1"},
+                )
             pool, arrays = self._pool, [segment.numpy() for segment in scores]
         try:
             job = pool.submit(_search_stored, self._files[graph], arrays, acoustic_scale, beams)
@@ -136,6 +145,20 @@ def _fsa_vector(graphs: Sequence[dict[str, Tensor]]) -> "k2.Fsa":
         fsas.append(k2.Fsa(arrays["arcs"]))
         fsas[-1].arc_ids = arrays["arc_ids"]
     return k2.create_fsa_vec(fsas)
+
+
+def _end_with(parent: int) -> None:
+    """A worker would otherwise outlive a parent that was killed, and keep its memory."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        for path in Path(tempfile.gettempdir()).glob(f"asradapt-graph-{parent}-*"):
+            path.unlink(missing_ok=True)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @lru_cache(maxsize=3)
