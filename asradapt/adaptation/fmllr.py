@@ -1,5 +1,7 @@
 """Feature-space (constrained) MLLR."""
 
+import logging
+
 import torch
 from torch import Tensor
 
@@ -9,6 +11,11 @@ from asradapt.adaptation.map import Strength, check_strengths
 from asradapt.adaptation.mllr import structure_mask
 from asradapt.adaptation.statistics import Statistics
 from asradapt.errors import AsrAdaptError
+
+logger = logging.getLogger(__name__)
+
+_LEAST_SPREAD = 1e-5
+"""Frames that fill some direction less than this would have it stretched without bound."""
 
 
 class Fmllr(AcousticAdaptation):
@@ -22,7 +29,7 @@ class Fmllr(AcousticAdaptation):
     Args:
         structure: `full`, `block`, `diagonal` or `bias`.
         prior: a quadratic pull towards the model's present transform, worth this many frames.
-        min_frames: with fewer, the model is unchanged.
+        min_frames: with fewer, or with frames that are all alike, the model is unchanged.
         iterations: sweeps over the rows.
     """
 
@@ -52,19 +59,28 @@ class Fmllr(AcousticAdaptation):
         start = torch.eye(dim, dim + 1, dtype=linear.dtype, device=linear.device)
         if model.transform is not None:
             start = model.transform.double()
-        stiffness = (self.prior + 1e-6) * _typical_curvature(model)
+        typical = _typical_curvature(model)
+        stiffness = (self.prior + 1e-6) * typical
         quadratic, linear = quadratic + torch.diag_embed(stiffness), linear + stiffness * start
 
         # Fixed entries keep their values: solve for the change in the free ones.
         mask = structure_mask(self.structure, dim, linear.device)
         free = mask[:, :, None] & mask[:, None, :]
-        inverses = torch.linalg.inv_ex(quadratic * free + torch.diag_embed(~mask))[0] * free
-        pulls = linear - (quadratic @ start[..., None])[..., 0]
+        curvatures = quadratic * free + torch.diag_embed(~mask)
+        margins = (
+            _LEAST_SPREAD * (curvatures.diagonal(0, 1, 2) + frames * typical * mask).diag_embed()
+        )
+        is_enough = ~torch.linalg.cholesky_ex((curvatures - margins).detach())[1].any()
+        is_enough = is_enough & (frames >= max(self.min_frames, 1e-6))
+        if logger.isEnabledFor(logging.INFO) and not is_enough:
+            logger.info("fMLLR changes nothing: %d frames are too few or too alike", int(frames))
+        curvatures = torch.where(is_enough, curvatures, margins)  # Keeps NaN out of gradients.
+        inverses = torch.linalg.inv_ex(curvatures)[0] * free
+        pulls = (linear - (quadratic @ start[..., None])[..., 0]) * is_enough
         centres = start + (inverses @ pulls[..., None])[..., 0]
         transform = (
             centres if self.structure == "bias" else self._iterate(start, centres, inverses, frames)
         )
-        is_enough = frames >= max(self.min_frames, 1e-6)
         return model.replace(
             transform=torch.where(is_enough, transform, start).to(model.means.dtype)
         )

@@ -1,5 +1,7 @@
 """Maximum a posteriori updates, with the given model as the prior's mode."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -17,7 +19,7 @@ _LEAST_PRIOR = 1e-6
 
 def check_strengths(**strengths: Strength | None) -> None:
     for name, value in strengths.items():
-        if value is not None and not isinstance(value, Tensor) and not value >= 0:
+        if value is not None and not isinstance(value, Tensor) and not 0 <= value < math.inf:
             raise AsrAdaptError(f"{name} is a number of frames and cannot be {value}")
 
 
@@ -87,6 +89,18 @@ def floored(covariances: Tensor, model: GaussianMixtures, share: float) -> Tenso
     # Add the floor to just those matrices that are not clearly positive definite.
     least = torch.diag_embed(least)
     with torch.no_grad():
-        is_thin = torch.linalg.cholesky_ex(covariances - share * least)[1] != 0
-        is_thin &= (covariances - model.covariances).abs().amax((-1, -2)) > 1e-3 * least.amax((-1, -2))
-    return covariances + is_thin[..., None, None] * least
+        is_thin = _is_thin(covariances, share * least)
+        is_thin &= (covariances - model.covariances).abs().amax((-1, -2)) > 1e-3 * least.amax(
+            (-1, -2)
+        )
+    raised = covariances + is_thin[..., None, None] * least
+    # Identical frames far from zero leave rounding errors larger than the floor.
+    is_thin = is_thin & _is_thin(raised.detach(), share * least.detach())
+    diagonal = torch.maximum(raised.diagonal(0, -2, -1).diag_embed(), least)
+    return torch.where(is_thin[..., None, None], diagonal, raised)
+
+
+def _is_thin(covariances: Tensor, margin: Tensor) -> Tensor:
+    """Whether each is less than `margin` from singular, once it has been rounded to float32."""
+    rounding = 1e-6 * covariances.diagonal(0, -2, -1).diag_embed()
+    return torch.linalg.cholesky_ex(covariances - margin - rounding)[1] != 0
