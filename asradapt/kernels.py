@@ -32,7 +32,7 @@ class _ForgivingCache(FunctionCache):
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile with Numba on first call, without the GIL, and keep the machine code in our cache.
 
-    Numba notices changes to the function's own file only, so a kernel calls no kernel of another file.
+    Numba notices changes to the function's own file only, so a kernel calls none of another file.
     """
     return _compiled(function)
 
@@ -46,12 +46,14 @@ def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+    config: Any = numba.config
+    njit: Any = numba.njit  # Its annotations lack the private options.
     with _CONFIGURING:
-        previous = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = previous or str(cache_folder() / "kernels")
+        previous = config.CACHE_DIR
+        config.CACHE_DIR = previous or str(cache_folder() / "kernels")
         try:
-            compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+            compiled = njit(nogil=True, error_model="numpy", **options)(function)
             compiled._cache = _ForgivingCache(function)  # what cache=True does, with our class
             return compiled
         finally:
-            numba.config.CACHE_DIR = previous
+            config.CACHE_DIR = previous

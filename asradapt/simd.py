@@ -11,9 +11,11 @@ from typing import Any
 import numba
 from llvmlite import binding, ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-_FEATURES = numba.config.CPU_FEATURES
+intrinsic: Any = numba.extending.intrinsic  # Its annotations make callers pass a context.
+
+_FEATURES = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
 if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
 
@@ -133,7 +135,8 @@ def broadcast(_: Any, value: Any) -> Any:
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *operands, _FLOATS), align=4)
+        pointer = _pointer(context, builder, array, operands[0], operands[1], _FLOATS)
+        return builder.load(pointer, align=4)
 
     return _VECTOR(array, types.intp), emit
 

@@ -103,7 +103,7 @@ def _mix(
     states: ndarray,
     totals: ndarray,
 ) -> None:
-    """Add one stream's log-likelihood to the totals of `states`, whose weights are `stride` apart."""
+    """Add one stream's log-likelihood to `totals` of `states`, whose weights are `stride` apart."""
     count = len(densities) // LANES
     whole = len(states) - len(states) % 4
     for row in range(0, whole, 4):

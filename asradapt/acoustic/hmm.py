@@ -29,7 +29,7 @@ class Hmm(torch.nn.Module):
         context_classes: (P,) int32, which of K contexts a phone is to its neighbours. Fillers are
             all of one class. K is 1 for models that do not depend on context.
         tying: (word positions, P, K left, K right) int32, a row of `sequences`.
-        sequences: (HMMs, longest) int32, the tied states of each distinct HMM, padded by `NO_STATE`.
+        sequences: (HMMs, longest) int32, each distinct HMM's tied states, padded by `NO_STATE`.
         exit_probs: (N, durations) float32, the chance of leaving a state after 1, 2, ... frames in
             it; the last column holds from then on. One column is the usual geometric duration.
     """

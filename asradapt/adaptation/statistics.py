@@ -15,7 +15,7 @@ _FLOATS_AT_ONCE_ON_GPU = 1 << 26
 
 
 class StatePosteriors(NamedTuple):
-    """Sparse: frame `frames[i]` counts `weights[i]` for tied state `states[i]`. All are (entries,)."""
+    """Frame `frames[i]` counts `weights[i]` for tied state `states[i]`. All are (entries,)."""
 
     frames: Tensor
     states: Tensor
@@ -183,7 +183,7 @@ def _blocks_at_once(parameters: Tensor) -> int:
 
 
 def _blocks(model: GaussianMixtures, posteriors: StatePosteriors) -> tuple[Tensor, ...]:
-    """Frames, states and weights (blocks, `_BLOCK`), and each block's codebook. Padding weighs 0."""
+    """Frames, states and weights (blocks, `_BLOCK`), and each block's codebook. Pads weigh 0."""
     frames, states, weights = (part.to(model.means.device) for part in posteriors)
     codebooks, order = torch.sort(model.codebooks[states], stable=True)
     bounds = torch.searchsorted(codebooks, torch.arange(len(model.means) + 1, device=order.device))

@@ -20,7 +20,9 @@ def mel_filters(fft_size: int, sample_rate: int, bands: int, low: float, high: f
     bin_width = sample_rate / fft_size
     corners = (700 * mels.expm1() / bin_width).round() * bin_width
     if high > sample_rate / 2 or (corners.diff() <= 0).any():
-        raise AsrAdaptError(f"{bands} mel bands in {low}-{high} Hz do not fit {sample_rate} Hz audio")
+        raise AsrAdaptError(
+            f"{bands} mel bands in {low}-{high} Hz do not fit {sample_rate} Hz audio"
+        )
     left, centre, right = corners[:-2], corners[1:-1], corners[2:]
     hertz = torch.arange(fft_size // 2 + 1)[:, None] * bin_width
     slopes = torch.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre))

@@ -1,4 +1,4 @@
-"""The file layout of bundles, profiles and saved state: safetensors with a JSON header, no pickle."""
+"""The file layout of bundles, profiles and saved state: safetensors with a JSON header."""
 
 import json
 import zlib
@@ -28,7 +28,7 @@ def write_container(
 
 @contextmanager
 def read_container(path: Path, kind: str, version: int) -> Iterator[tuple[dict[str, Any], Arrays]]:
-    """Yield the header and the arrays. Whatever the block cannot make sense of is a damaged file."""
+    """Yield the header and the arrays. What the block cannot make sense of is a damaged file."""
     if not path.is_file():
         raise AsrAdaptError(f"{path}: there is no such {kind}")
     try:

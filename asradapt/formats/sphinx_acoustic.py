@@ -11,7 +11,7 @@ from asradapt.acoustic.hmm import Hmm, WordPosition
 
 _LOG_WEIGHT_STEP = -1024 * math.log(1.0001)
 _COLLAPSED_VARIANCE = 1e-2
-"""As a share of the median. Such Gaussians fitted a few identical frames, and win on digital silence."""
+"""A share of the median. Such Gaussians fitted identical frames, and win on digital silence."""
 
 
 def read_sphinx_acoustics(folder: Path) -> tuple[TiedMixtureGmm, Hmm]:
@@ -61,7 +61,8 @@ def _read_hmm(folder: Path) -> Hmm:
     data = (folder / "mdef").read_bytes()
     position = 12 + int.from_bytes(data[8:12], "little")
     sizes = np.frombuffer(data, "<i4", 10, position).tolist()
-    num_phones, num_triphones, length, _, num_states, _, num_sequences, _, num_nodes, silence = sizes
+    num_phones, num_triphones, length, _, num_states, _, num_sequences = sizes[:7]
+    num_nodes, silence = sizes[8:]
     names = data[position + 40 :].split(b"\0", num_phones)[:num_phones]
     position += 40 + sum(len(name) + 1 for name in names)
     position += -position % 4 + 8 * num_nodes

@@ -20,7 +20,7 @@ class Network(NamedTuple):
     and one after it. A list refers only to earlier lists and nodes; the last one starts a sentence.
 
     Attributes:
-        links: (links, 3) int32: kind, target, and the pronunciation that the link decides, or `NONE`.
+        links: (links, 3) int32: kind, target, and the pronunciation that it decides, or `NONE`.
         scores: (links,) float32, G's scores.
         first_link: (lists + 1,) int32.
         nodes: (nodes, 2) int32: tied state, list.
@@ -48,14 +48,15 @@ class Network(NamedTuple):
         links[links[:, KIND] == NODE, TARGET] += len(self.nodes)
         links[links[:, KIND] == LIST, TARGET] += num_lists
         start = np.array([[LIST, num_lists - 1, NONE]], np.int32)
-        junctions = np.concatenate([self.junctions, extra.junctions + np.int32([num_lists, 0, 0])])
+        moved = extra.junctions + np.array([num_lists, 0, 0], np.int32)
+        junctions = np.concatenate([self.junctions, moved])
         junctions[:contexts, 1] = len(self.junctions) + np.arange(contexts)
         first_link = np.append(extra.first_link[1:], len(links) + 1) + len(self.links)
         return Network(
             np.concatenate([self.links, links, start]),
             np.concatenate([self.scores, extra.scores, np.zeros(1, np.float32)]),
             np.concatenate([self.first_link, first_link.astype(np.int32)]),
-            np.concatenate([self.nodes, extra.nodes + np.int32([0, num_lists])]),
+            np.concatenate([self.nodes, extra.nodes + np.array([0, num_lists], np.int32)]),
             junctions,
             np.concatenate([self.backoff_scores, extra.backoff_scores]),
         )

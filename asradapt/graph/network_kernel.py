@@ -5,6 +5,9 @@ Its middle phones are in a trie for each *group*: the words that leave one state
 first two phones. Its last phone fans out, in an *ending* trie, to a junction for each next phone.
 """
 
+# Numba unifies the widths of a variable's numbers, which mypy takes for different types.
+# mypy: disable-error-code="assignment"
+
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +119,7 @@ def _attach(space: Workspace, row: int, link: tuple[int, int, int], score: float
 
 
 @bare_kernel
-def _finish(space: Workspace, root: int, promote: bool) -> tuple[int, int, float]:
+def _finish(space: Workspace, root: int, promote: bool) -> tuple[int, int, np.float32]:
     """Store a trie, and return its list, label and score.
 
     An only child's label and score move up, which leaves a bare chain that other tries share.
@@ -164,7 +167,7 @@ def _finish(space: Workspace, root: int, promote: bool) -> tuple[int, int, float
 def _ending(
     sources: Sources, space: Workspace, state: int, place: int, phone: int, left: int
 ) -> int:
-    """The list for a word's last phone, which leads on to `state` of G. `NONE` is no phone at all."""
+    """The list for a word's last phone, which leads on to `state` of G. `NONE` is no phone."""
     num_classes = sources.tying.shape[2]
     key = ((phone + 1) * num_classes + left) * 4 + place
     slot = _slot(space.keys, space.counts, np.int64(_ENDINGS), state, key)

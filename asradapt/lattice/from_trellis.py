@@ -19,7 +19,7 @@ from asradapt.lattice.trellis import Trellis
 _SAME_START = 5
 """Of a word's starts in one context within this many frames, only the best is kept."""
 _LONG_AGO = 200
-"""The same goes for starts this many frames back, or steady noise would link all pairs of frames."""
+"""Likewise for starts this many frames back, or steady noise would link all pairs of frames."""
 _END_CONTEXT = (1 << 31) - 1
 # The columns of a partial word: a path from a boundary to a trellis node.
 _START, _CONTEXT, _LABEL, _PREVIOUS, _ARC, _NEXT = range(6)

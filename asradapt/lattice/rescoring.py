@@ -38,7 +38,7 @@ def rescore(lattice: Lattice, model: LanguageModel, penalties: ndarray, beam: fl
 
 
 def constrain(lattice: Lattice, graph: WordGraph, penalties: ndarray, beam: float) -> Lattice:
-    """Keep the paths that `graph` accepts, with its scores. It is deterministic, without back-off."""
+    """Keep the paths that `graph` (deterministic, without back-off) accepts, with its scores."""
     keys = graph.sources.astype(np.int64) << 32 | graph.words
     order = np.argsort(keys)
     keys = np.append(keys[order], np.iinfo(np.int64).max)

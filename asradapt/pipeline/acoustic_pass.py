@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, reduce
 
 import torch
 
@@ -57,8 +57,7 @@ def adapt_speaker(
                 "%s: every frame was rejected, so nothing is adapted", segments[0].speaker
             )
             break
-        first, *rest = by_fold.values()
-        total = workers.run(partial(sum, rest, first))
+        total: Statistics = workers.run(partial(reduce, Statistics.__add__, by_fold.values()))
         update = partial(_update, step, total, segments[0])
         if adaptation.folds == 1 or step.transforms_features:
             whole = workers.run(partial(update, (whole, None)))

@@ -59,8 +59,7 @@ def adapt_talk(
         if update is None or not parts:
             return base
         with talk.decoder.timer("language"):
-            adapted = update(base, joined_counts(parts, talk.decoder.model.device))
-        return adapted
+            return update(base, joined_counts(parts, talk.decoder.model.device))
 
     counts = list(workers.map(count, segments))
     folds = sorted({segment.fold for segment in talk.segments})

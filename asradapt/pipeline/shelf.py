@@ -1,4 +1,4 @@
-"""Keeps features and lattices on disk between passes, so that memory does not grow with the audio."""
+"""Keeps features and lattices on disk between passes, so memory does not grow with the audio."""
 
 from collections.abc import Hashable, Mapping
 from pathlib import Path

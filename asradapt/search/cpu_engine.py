@@ -1,5 +1,8 @@
 """The built-in engine: token passing in Numba."""
 
+# Numba unifies the widths of a variable's numbers, which mypy takes for different types.
+# mypy: disable-error-code="assignment"
+
 import threading
 from collections.abc import Sequence
 

@@ -76,7 +76,7 @@ class Decoder:
     ) -> "Decoder":
         """A decoder whose graph is this one's, re-weighted by the change in each word's unigram.
 
-        `model`'s vocabulary is ours, perhaps with more words at its end, which `lexicon` pronounces.
+        `model`'s vocabulary is ours, perhaps with more at its end, pronounced by `lexicon`.
         They are attached to the graph's unigram state, so nothing else is compiled again.
         """
         known = self.model.language_model.vocabulary.words
@@ -271,7 +271,9 @@ class Decoder:
         )
         beam = _ALIGNMENT_BEAMS[0].lattice_beam
         return [
-            found and self._recognition(rescoring.constrain(found, words, self._penalties, beam))
+            None
+            if found is None
+            else self._recognition(rescoring.constrain(found, words, self._penalties, beam))
             for found, words in zip(lattices, sentences, strict=True)
         ]
 

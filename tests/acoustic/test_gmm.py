@@ -8,11 +8,11 @@ import kaldi_hmm_gmm
 import numpy as np
 import pytest
 import torch
+import toy
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 from sklearn.mixture import GaussianMixture
 
-import toy
 from asradapt import simd
 from asradapt.acoustic import gmm_kernel
 from asradapt.acoustic.gmm import DiagonalGmm, FullCovarianceGmm, GaussianMixtures, score_with_torch

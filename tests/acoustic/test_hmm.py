@@ -1,4 +1,5 @@
 import toy
+
 from asradapt.acoustic.hmm import Hmm
 
 

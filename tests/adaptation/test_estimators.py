@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import pytest
 import torch
+import toy
 from torch.testing import assert_close
 
-import toy
 from asradapt.adaptation.fmllr import Fmllr
 from asradapt.adaptation.map import Map
 from asradapt.adaptation.mllr import Mllr

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import torch
+import toy
 from scipy.stats import multivariate_normal
 
-import toy
 from asradapt.adaptation.statistics import StatePosteriors, accumulate
 
 STATES = torch.tensor([0] * 70 + [1, 2, 4] * 11)  # Whole blocks, parts of one, an unseen codebook.

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import torch
-
 import toy
+
 from asradapt.acoustic.gmm import DiagonalGmm
 from asradapt.errors import AsrAdaptError
 from asradapt.features.mfcc import Mfcc

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-
 import toy
+
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import MODEL_FILE, save_model
 from asradapt.formats.profile import Profile

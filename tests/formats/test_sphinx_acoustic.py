@@ -1,7 +1,7 @@
 import pocketsphinx
 import soundfile
-
 import toy
+
 from asradapt.formats.bundle import load_model
 
 

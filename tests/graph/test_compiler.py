@@ -7,8 +7,8 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 import torch
-
 import toy
+
 from asradapt.acoustic.hmm import Hmm
 from asradapt.errors import AsrAdaptError
 from asradapt.graph import compiler

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+import toy
 from scipy.special import softmax
 
-import toy
 from asradapt.adaptation.labels import lattice_posteriors
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.pronunciations import FILLER, offsets

@@ -1,6 +1,6 @@
 import pytest
-
 import toy
+
 from asradapt.search.decoder import Decoder
 from asradapt.search.engines import make_engine
 

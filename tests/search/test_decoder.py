@@ -3,8 +3,8 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 import torch
-
 import toy
+
 from asradapt.acoustic.base import AcousticModel
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import Vocabulary

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import torch
-
 import toy
+
 from asradapt.errors import AsrAdaptError
 from asradapt.language.word_graph import WordGraph
 from asradapt.search import cpu_engine, engines

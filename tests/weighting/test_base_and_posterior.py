@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import torch
-
 import toy
+
 from asradapt.errors import AsrAdaptError
 from asradapt.language.grammar import word_loop
 from asradapt.search.cpu_engine import CpuEngine
