@@ -11,8 +11,8 @@ from asradapt.graph.pronunciations import Pronunciations
 from asradapt.lattice.confidence import word_posteriors
 from asradapt.lattice.lattice import Lattice
 
-CALIBRATION_SLOPE = 1.0
-CALIBRATION_OFFSET = 0.0
+CALIBRATION_SLOPE = 0.55
+CALIBRATION_OFFSET = -0.45
 _SUREST = 0.999
 
 
