@@ -8,11 +8,67 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from asradapt.acoustic.base import AcousticModel as AcousticModel
+    from asradapt.acoustic.gmm import DiagonalGmm as DiagonalGmm
+    from asradapt.acoustic.gmm import FullCovarianceGmm as FullCovarianceGmm
+    from asradapt.acoustic.gmm import GaussianMixtures as GaussianMixtures
+    from asradapt.acoustic.gmm import TiedMixtureGmm as TiedMixtureGmm
+    from asradapt.adaptation.base import AcousticAdaptation as AcousticAdaptation
+    from asradapt.adaptation.fmllr import Fmllr as Fmllr
+    from asradapt.adaptation.language import LanguageAdaptation as LanguageAdaptation
+    from asradapt.adaptation.language import WordCounts as WordCounts
+    from asradapt.adaptation.map import Map as Map
+    from asradapt.adaptation.mllr import Mllr as Mllr
+    from asradapt.adaptation.statistics import StatePosteriors as StatePosteriors
+    from asradapt.adaptation.statistics import Statistics as Statistics
+    from asradapt.adaptation.statistics import accumulate as accumulate
+    from asradapt.corpus.transcript import Transcript as Transcript
+    from asradapt.corpus.transcript import Utterance as Utterance
+    from asradapt.corpus.transcript import Word as Word
+    from asradapt.errors import AsrAdaptError as AsrAdaptError
+    from asradapt.features.base import FrontEnd as FrontEnd
+    from asradapt.formats.bundle import load_model as load_model
+    from asradapt.formats.bundle import save_model as save_model
+    from asradapt.formats.profile import Profile as Profile
+    from asradapt.formats.transcripts import write_transcript as write_transcript
+    from asradapt.language.base import LanguageModel as LanguageModel
+    from asradapt.pipeline.online import OnlineTranscriber as OnlineTranscriber
+    from asradapt.pipeline.recipe import Adaptation as Adaptation
+    from asradapt.pipeline.transcriber import Result as Result
     from asradapt.pipeline.transcriber import Transcriber as Transcriber
+    from asradapt.search.decoder import Decoder as Decoder
+    from asradapt.search.recognition import Recognition as Recognition
+    from asradapt.search.settings import DecodeSettings as DecodeSettings
+    from asradapt.search.speech_model import SpeechModel as SpeechModel
+    from asradapt.weighting.base import FrameWeighting as FrameWeighting
+    from asradapt.weighting.base import RecognisedSegment as RecognisedSegment
 
-_MODULES = {
-    "Transcriber": "pipeline.transcriber",
+_EXPORTS = {
+    "acoustic.base": ["AcousticModel"],
+    "acoustic.gmm": ["DiagonalGmm", "FullCovarianceGmm", "GaussianMixtures", "TiedMixtureGmm"],
+    "adaptation.base": ["AcousticAdaptation"],
+    "adaptation.fmllr": ["Fmllr"],
+    "adaptation.language": ["LanguageAdaptation", "WordCounts"],
+    "adaptation.map": ["Map"],
+    "adaptation.mllr": ["Mllr"],
+    "adaptation.statistics": ["StatePosteriors", "Statistics", "accumulate"],
+    "corpus.transcript": ["Transcript", "Utterance", "Word"],
+    "errors": ["AsrAdaptError"],
+    "features.base": ["FrontEnd"],
+    "formats.bundle": ["load_model", "save_model"],
+    "formats.profile": ["Profile"],
+    "formats.transcripts": ["write_transcript"],
+    "language.base": ["LanguageModel"],
+    "pipeline.online": ["OnlineTranscriber"],
+    "pipeline.recipe": ["Adaptation"],
+    "pipeline.transcriber": ["Result", "Transcriber"],
+    "search.decoder": ["Decoder"],
+    "search.recognition": ["Recognition"],
+    "search.settings": ["DecodeSettings"],
+    "search.speech_model": ["SpeechModel"],
+    "weighting.base": ["FrameWeighting", "RecognisedSegment"],
 }
+_MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULES)
 
 
@@ -20,3 +76,7 @@ def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'asradapt' has no attribute {name!r}")
     return getattr(import_module(f"asradapt.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

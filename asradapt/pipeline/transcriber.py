@@ -23,6 +23,7 @@ from asradapt.pipeline.enrolment import learn_profile, of_one_speaker
 from asradapt.pipeline.jobs import jobs_with_known_words
 from asradapt.pipeline.passes import Passes
 from asradapt.pipeline.recipe import Adaptation
+from asradapt.pipeline.rehearsal import rehearse
 from asradapt.pipeline.shelf import Shelf
 from asradapt.pipeline.supervision import alignable
 from asradapt.pipeline.talk import Job, Talk
@@ -159,7 +160,8 @@ class Transcriber:
             return _sole(audio, [align_text(self, job, workers)])
 
     def prepare(self, workers: Workers) -> None:
-        """Build or load what all talks share, side by side."""
+        """Try the user's own classes; then build or load what all talks share, side by side."""
+        workers.run(partial(rehearse, self.decoder, self.adaptation, len(self.others)))
         tasks: list[Callable[[], object]] = [lambda: self.decoder.graph]
         if self.adaptation.language is not None:
             tasks.append(partial(self.adaptation.language.prepare, self.decoder.language_model))
