@@ -18,7 +18,7 @@ from asradapt.weighting.posterior import PosteriorConfidence
 
 def default_language_adaptation(topics: str | Path | None = None) -> LanguageAdaptation:
     """Refit the weight of any notes; then (Tj|H) given `topics`, and otherwise (T0|H)."""
-    classes = CorpusClasses() if topics is None else TopicClasses(topics)
+    classes = CorpusClasses(0.2, classes=500) if topics is None else TopicClasses(topics)
     return LanguageChain([MixtureWeights(), classes])
 
 
