@@ -1,5 +1,6 @@
 """The `asradapt` command. Heavy libraries load only once a command runs."""
 
+import gc
 import importlib
 import logging
 import os
@@ -12,6 +13,15 @@ from asradapt.errors import AsrAdaptError
 _PLAIN_COMMANDS = ("lm", "doctor")
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 _INTERRUPTED = 130
+
+
+def script() -> int:
+    """`main` for a process of its own, where the garbage collector would cost a second."""
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -178,7 +178,10 @@ class Transcriber:
         with tempfile.TemporaryDirectory(prefix="asradapt-", dir=scratch) as folder:
             opened = [self.open(job, workers, Shelf(Path(folder))) for job in jobs]
             talks = [talk for talk in opened if isinstance(talk, Talk)]
-            results = iter(self.results(talks, workers, advance) if talks else ())
+            results = iter(list(self.results(talks, workers, advance)) if talks else ())
+            for talk in talks:
+                # A talk and its segments form a cycle, which must not keep a graph alive.
+                talk.decoder = self.decoder
             return [next(results) if isinstance(talk, Talk) else talk for talk in opened]
 
     def results(
