@@ -79,6 +79,18 @@ def test_extending(follow, tmp_path):
     assert passes(tmp_path / "neural")[0]["wer"] < 30
 
 
+def test_online(follow, tmp_path):
+    assert "'surface'" in follow("online.md")
+    assert [found["name"] for found in passes(tmp_path / "online")] == ["online"]
+
+
+def test_gradients(follow):
+    printed = follow("gradients.md")
+    assert int(printed.split()[0]) > 0
+    assert "5126)" in printed
+    assert float(printed.split("gain:")[1]) > 0
+
+
 def commands():
     for page in PAGES:
         for language, _, body in BLOCK.findall(page.read_text()):

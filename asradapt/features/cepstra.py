@@ -30,13 +30,22 @@ def with_deltas(cepstra: Tensor) -> Tensor:
 
 
 class CepstralFrontEnd(FrontEnd):
-    """Hamming-windowed frames to cepstra, less each segment's mean, optionally with deltas."""
+    """Hamming-windowed frames to cepstra, less each segment's mean, optionally with deltas.
+
+    The mean of a single word is mostly that word. So without `remove_mean`, only the level is
+    normalised: c0, less its peak.
+    """
 
     window: Tensor
     dither: Tensor
 
     def __init__(
-        self, sample_rate: int, frame_shift: float, frame_length: float, deltas: bool
+        self,
+        sample_rate: int,
+        frame_shift: float,
+        frame_length: float,
+        deltas: bool,
+        remove_mean: bool = True,
     ) -> None:
         super().__init__(sample_rate, frame_shift)
         if not (
@@ -49,6 +58,7 @@ class CepstralFrontEnd(FrontEnd):
             )
         self.frame_length = frame_length
         self.deltas = deltas
+        self.remove_mean = remove_mean
         window = torch.hamming_window(round(frame_length * sample_rate), periodic=False)
         self.register_buffer("window", window, persistent=False)
         # One fixed least significant bit of noise: models have never seen exact zeros.
@@ -70,4 +80,6 @@ class CepstralFrontEnd(FrontEnd):
         # Digital silence stays out of the mean, so that it does not shift the speech around it.
         weights = torch.maximum(sounding, 1 - sounding.amax(1, keepdim=True))  # unless it is all
         mean = (cepstra * weights).sum(1, keepdim=True) / weights.sum(1, keepdim=True)
+        if not self.remove_mean:
+            mean = functional.pad(cepstra[..., :1].amax(1, keepdim=True), (0, mean.shape[-1] - 1))
         return with_deltas(cepstra - mean) if self.deltas else cepstra - mean

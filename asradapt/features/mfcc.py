@@ -46,8 +46,9 @@ class Mfcc(CepstralFrontEnd):
         high_frequency: float = 6800.0,
         remove_noise: bool = True,
         deltas: bool = True,
+        remove_mean: bool = True,
     ) -> None:
-        super().__init__(sample_rate, frame_shift, frame_length, deltas)
+        super().__init__(sample_rate, frame_shift, frame_length, deltas, remove_mean)
         self.num_cepstra = num_cepstra
         self.num_bands = num_bands
         self.low_frequency = low_frequency

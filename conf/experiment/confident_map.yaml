@@ -6,5 +6,5 @@ defaults:
   - override /weighting: posterior
 
 weighting:
-  threshold: 0.9
+  threshold: 0.8
   exponent: 0.0

@@ -1,11 +1,12 @@
 # @package _global_
-# As error_weighted, with the paper's off-line alphas: a large one for MLLR, a small one for MAP.
+# The paper's best form: the errors of a bigram, a large alpha for MLLR and a small one for MAP.
 defaults:
   - error_weighted
   - _self_
 
 weighting:
   alpha: 0.3
+  lm_order: 2
 
 step_weightings:
   mllr:

@@ -9,6 +9,7 @@ front_end:
   low_frequency: 130.0
   high_frequency: 3700.0
   remove_noise: false
+  remove_mean: false
 units:
   kind: syllables
   min_syllable_count: 1
@@ -22,9 +23,8 @@ stages:
     states: [3, 6, 8, 9]
   viterbi:
     _target_: asradapt.training.stages.Reestimate
-    iterations: 5
+    iterations: 4
   baum_welch:
     _target_: asradapt.training.stages.Reestimate
-    iterations: 3
-    gaussians: 1
+    iterations: 2
     baum_welch: true

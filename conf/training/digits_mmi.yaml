@@ -1,5 +1,5 @@
 # @package _global_
-# The digits recipe, then discriminative training.
+# `digits`, and then discriminative training.
 defaults:
   - digits
   - _self_
@@ -7,4 +7,4 @@ defaults:
 stages:
   mmi:
     _target_: asradapt.training.mmi.Mmi
-    iterations: 4
+    iterations: 3

@@ -10,6 +10,9 @@ methods:
   supervised_map: [experiment=supervised, acoustic=map]
 
 tables:
+  main:
+    rows: [baseline, map, confident_map]
+    against: map
   same_speech:  # the paper's table 7
     rows: [baseline, map, confident_map, agreement, rover]
     against: map

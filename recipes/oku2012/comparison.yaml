@@ -6,6 +6,9 @@ methods:
   error_weighted_per_step: [experiment=error_weighted_per_step]
 
 tables:
+  main:
+    rows: [baseline, supervised, error_weighted_per_step]
+    against: supervised
   variants:  # the paper's table 2
     rows: [baseline, supervised, error_weighted, error_weighted_bigram, error_weighted_per_step]
     against: supervised
