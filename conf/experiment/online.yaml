@@ -2,7 +2,8 @@
 # Each segment is recognised once, with what the segments before it taught.
 defaults:
   - override /acoustic: best
+  - override /weighting: posterior
 
 transcriber:
   _target_: asradapt.pipeline.online.OnlineReplay
-  update_every: 1
+  update_every: 2

@@ -120,7 +120,7 @@ def test_bad_input_is_refused(tmp_path):
     with pytest.raises(AsrAdaptError, match="does not fit"):
         online.correct(1, TEXTS[1])
     online.save(tmp_path / "state")
-    with pytest.raises(AsrAdaptError, match="made by .*Fmllr"):
+    with pytest.raises(AsrAdaptError, match=r"made by .*Fmllr"):
         OnlineTranscriber.load(tmp_path / "state", Transcriber(decoder()))
     (tmp_path / "state").write_bytes((tmp_path / "state").read_bytes()[:-9])
     with pytest.raises(AsrAdaptError, match="damaged"):
