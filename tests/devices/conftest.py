@@ -34,7 +34,7 @@ def unsimulated(tensors):
 
 
 class Unsimulated(Engine):
-    """k2's C++ sees where a tensor really is, so the engine's work is hidden from the simulation."""
+    """k2's C++ sees where a tensor really is, so engines work outside the simulation."""
 
     def __init__(self, inner):
         self.inner, self.name, self.batches = inner, inner.name, []

@@ -49,7 +49,7 @@ def test_a_large_batch_equals_its_segments_one_by_one(device, engine):
 
 @pytest.mark.parametrize("size", [1, 12])
 def test_how_often_a_batch_waits_outside_the_engine(simulation, engine, size):
-    """Once for its paths' scores, and for each segment once for each longer history of a trigram."""
+    """Once for its paths' scores, then for each segment's bigrams and for its trigrams."""
     decoder, segments = decoder_on(GPU, engine), [part.to(GPU) for part in speech(size)]
     decoder.recognise(segments[:1])
     simulation.waits.clear()
