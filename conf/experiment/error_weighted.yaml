@@ -1,6 +1,13 @@
 # @package _global_
-# Oku and others: supervised, with more weight where the first pass was wrong.
-# Tune weighting.{alpha,beta,lm_order}, acoustic.mllr.* and acoustic.map.*.
+# Oku and others: supervised, with more weight where a bigram was wrong, and with a large alpha for
+# MLLR and a small one for MAP. Tune weighting.{alpha,beta,lm_order} and step_weightings.mllr.alpha.
 defaults:
-  - supervised
-  - override /weighting: error_weighted
+  - error_weighted_bigram
+  - _self_
+
+step_weightings:
+  mllr:
+    _target_: ${weighting._target_}
+    alpha: 20.0
+    beta: ${weighting.beta}
+    lm_order: ${weighting.lm_order}

@@ -1,7 +1,7 @@
 # @package _global_
-# As error_weighted, learning from the errors of a bigram.
+# As error_weighted_plain, learning from the errors of a bigram.
 defaults:
-  - error_weighted
+  - error_weighted_plain
   - _self_
 
 weighting:

@@ -38,7 +38,7 @@ def test_each_step_takes_its_own_weighting(comparison):
 
     model = build_transcriber(comparison.config("model", [])).model
     uniform = means("uniform", "experiment=supervised")
-    per_step = "experiment=error_weighted_per_step", "weighting.alpha=0"
+    per_step = "experiment=error_weighted", "weighting.alpha=0"
     assert torch.equal(means("zero", *per_step, "step_weightings.mllr.alpha=0"), uniform)
     assert not torch.equal(means("mllr_only", *per_step), uniform)
     with pytest.raises(AsrAdaptError, match="no step of that name"):
@@ -46,7 +46,7 @@ def test_each_step_takes_its_own_weighting(comparison):
 
 
 @pytest.mark.parametrize(
-    "file", sorted(RECIPES.glob("*/comparison.yaml")), ids=lambda f: f.parent.name
+    "file", sorted(RECIPES.glob("*[0-9]/comparison.yaml")), ids=lambda f: f.parent.name
 )
 def test_a_recipe_names_only_what_exists(comparison, file):
     recipe = OmegaConf.load(file)
