@@ -5,9 +5,12 @@ defaults:
   - error_weighted_bigram
   - _self_
 
+weighting:
+  alpha: 1.5
+
 step_weightings:
   mllr:
     _target_: ${weighting._target_}
-    alpha: 20.0
+    alpha: 100.0
     beta: ${weighting.beta}
     lm_order: ${weighting.lm_order}
