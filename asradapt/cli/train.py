@@ -69,9 +69,8 @@ def run(config: DictConfig) -> dict[str, Any]:
     write_text(output / "training.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
     for failure in trained.skipped[:_FAILURES_SHOWN]:
         print(f"asradapt: {failure.input}: {failure.reason}", file=sys.stderr)
-    print(
-        f"Trained on {trained.utterances} utterances; {len(trained.skipped)} skipped (see training.json)"
-    )
+    skipped = len(trained.skipped)
+    print(f"Trained on {trained.utterances} utterances; {skipped} skipped (see training.json)")
     print(f"The bundle is {output}")
     return summary
 

@@ -166,7 +166,7 @@ class Trainer:
                 )
             result.model.check()
             checkpoints.save(result, replacing=state.step if iteration else None)
-            # Going on from the file makes all ranks, and a resumed run, start from the same numbers.
+            # Going on from the file gives all ranks, and a resumed run, the same numbers.
             state = checkpoints.load(step)
             if ranks.is_first_rank():
                 unaligned, seconds = len(data.unaligned(state)), time.monotonic() - started

@@ -191,9 +191,9 @@ class Aligner:
 
 def _arc_scores(trellis: Trellis, graph: SearchGraph, log_likelihoods: Tensor) -> ndarray:
     cells = trellis.frames[: trellis.num_emitting].astype(np.int64) * log_likelihoods.shape[1]
-    cells = torch.from_numpy(cells + trellis.states(graph)).to(log_likelihoods.device)
+    places = torch.from_numpy(cells + trellis.states(graph)).to(log_likelihoods.device)
     scores = trellis.graph_scores(graph)[0].astype(np.float64)
-    scores[: len(cells)] += log_likelihoods.take(cells).cpu().numpy()
+    scores[: len(cells)] += log_likelihoods.take(places).cpu().numpy()
     return scores
 
 

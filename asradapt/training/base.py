@@ -23,7 +23,7 @@ class Stage(torch.nn.Module, ABC):
 
     @abstractmethod
     def forward(self, state: TrainingState, data: TrainingData, iteration: int) -> TrainingState:
-        """The state after `iteration`, counted from 0. Every rank makes the same calls to `data`."""
+        """The state after `iteration`, counted from 0. All ranks make the same `data` calls."""
 
     def require_positive(self, **settings: float | None) -> None:
         for name, value in settings.items():

@@ -67,7 +67,7 @@ class TrainingData:
         ranks.wait_for_all_ranks()
 
     def subset(self, hours: float | None, shortest: bool = False) -> np.ndarray:
-        """A mask of utterances, drawn at random or the `shortest`, that fill `hours` (None: all)."""
+        """A mask of utterances, random ones or the `shortest`, that fill `hours` (None: all)."""
         order = np.random.RandomState(self.seed).permutation(len(self.utterances))
         if shortest:
             order = order[np.argsort(self._durations[order], kind="stable")]
@@ -108,7 +108,7 @@ class TrainingData:
     ) -> TrainingState:
         """Store the alignments and transforms that `change` gives each chunk's examples.
 
-        Those are the `subset`, by default the one in use. Failures have no visits, before and after.
+        Those are the `subset`, by default the one in use. Those that fail have no visits.
         """
         name = content_key(state.step, state.alignments)
 

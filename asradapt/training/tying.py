@@ -122,7 +122,7 @@ def _tied(old: Hmm, leaves: Sequence[Leaf], lengths: ndarray, classes: ndarray) 
         table = np.full((*contexts, lengths.max()), NO_STATE, np.int32)
         for number, leaf in enumerate(leaves):
             if phone_of_root[leaf.root] == phone:
-                table[(*np.ix_(*leaf.values), leaf.root - first_root[phone])] = number
+                table[..., leaf.root - first_root[phone]][np.ix_(*leaf.values)] = number
         distinct, rows = np.unique(table.reshape(-1, lengths.max()), axis=0, return_inverse=True)
         tying.append(known + rows.reshape(contexts))
         sequences.append(distinct)
