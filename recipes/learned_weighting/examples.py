@@ -1,0 +1,95 @@
+"""First passes over transcribed speech, with what each lattice arc would cost in word errors."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import soundfile
+import torch
+from numpy import ndarray
+from torch import Tensor
+
+from asradapt.adaptation.statistics import StatePosteriors, state_log_likelihoods
+from asradapt.cache import Arrays, cached_arrays, content_key
+from asradapt.formats.bundle import module_arrays
+from asradapt.formats.container import prefixed, under
+from asradapt.lattice.lattice import Lattice
+from asradapt.pipeline.recipe import Adaptation
+from asradapt.search.decoder import Decoder
+from asradapt.search.recognition import Recognition
+from asradapt.search.state_lattice import StateLattice
+from asradapt.training.corpus import TrainingUtterance
+from asradapt.weighting.base import RecognisedSegment
+from asradapt.weighting.learned import frame_cues
+
+
+class Example(NamedTuple):
+    """Adaptation sees the first three. Only `costs` (arcs,) comes from the transcript."""
+
+    features: Tensor
+    cues: Tensor
+    labels: StatePosteriors
+    lattice: StateLattice
+    costs: Tensor
+    num_words: int
+
+
+def examples_of(
+    utterances: Sequence[TrainingUtterance], decoder: Decoder, labels: str
+) -> list[Example]:
+    """Lattices and alignments are cached. Utterances that do not fit their words are left out."""
+    model = decoder.acoustic_model
+    models = content_key(asdict(decoder.settings), *module_arrays(decoder.model).values())
+    examples = []
+    for utterance in utterances:
+        key = content_key(models, utterance.source.location, utterance.words)
+        stored = cached_arrays("first-pass", key, partial(_first_pass, utterance, decoder))
+        if "said" not in stored:
+            continue
+        features, lattice = (
+            torch.from_numpy(stored["features"]),
+            Lattice(**under("lattice", stored)),
+        )
+        hypothesis = Recognition(lattice, decoder.pronunciations)
+        segment = RecognisedSegment(0.0, features, hypothesis, decoder, model)
+        score = partial(state_log_likelihoods, model, features)
+        examples.append(
+            Example(
+                features,
+                frame_cues(segment),
+                Adaptation(labels=labels).posteriors(segment),
+                StateLattice.from_words(lattice, score, decoder.acoustic_scale),
+                torch.from_numpy(-arc_accuracies(lattice, *stored["said"])),
+                len(utterance.words),
+            )
+        )
+    return examples
+
+
+def _first_pass(utterance: TrainingUtterance, decoder: Decoder) -> Arrays:
+    samples = torch.from_numpy(soundfile.read(utterance.source.location, dtype="float32")[0])
+    features = decoder.model.front_end(samples[None])[0]
+    arrays = {"features": features.numpy()}
+    if not all(map(decoder.can_align, utterance.words)):
+        return arrays
+    [heard] = decoder.recognise([features])
+    [said] = decoder.align([features], [decoder.word_graph(utterance.words)])
+    if heard is None or said is None:
+        return arrays
+    timed = np.stack([said.lattice.words, said.lattice.starts, said.lattice.ends])
+    return arrays | prefixed("lattice", vars(heard.lattice)) | {"said": timed[:, said.word_arcs]}
+
+
+def arc_accuracies(lattice: Lattice, words: ndarray, starts: ndarray, ends: ndarray) -> ndarray:
+    """Along a path these add up to about its correct words less its insertions.
+
+    An arc that covers the share e of a true word earns 2 e - 1 if it is that word, and else e - 1;
+    it takes its best true word. This is the word accuracy of Povey and Woodland, "Minimum Phone
+    Error and I-Smoothing for Improved Discriminative Training".
+    """
+    overlaps = np.minimum(lattice.ends[:, None], ends) - np.maximum(lattice.starts[:, None], starts)
+    shares = overlaps.clip(min=0) / (ends - starts)
+    earned = (shares * (1 + (lattice.words[:, None] == words)) - 1).max(1)
+    return np.where(lattice.words >= 0, earned, 0.0)
