@@ -6,7 +6,6 @@ defaults:
   - weighting: uniform
   - launch: quiet
 
-reference: ???
 output: ???
 speaker: null
 

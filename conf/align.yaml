@@ -6,5 +6,4 @@ defaults:
   - weighting: uniform
   - launch: quiet
 
-reference: ???
 output: aligned

@@ -21,7 +21,7 @@ def run(config: DictConfig) -> dict[str, Any]:
         raise AsrAdaptError(f"{output}: is a folder; give output= a file, such as me.profile")
     jobs, failures = jobs_with_known_words(
         input_paths(config),
-        Path(str(config.reference)),
+        optional_path(config.reference),
         optional_path(config.segments),
         config.allow_commands,
     )

@@ -26,7 +26,7 @@ def run(config: DictConfig) -> dict[str, Any]:
     folder = Path(str(config.output))
     jobs, failures = jobs_with_known_words(
         input_paths(config),
-        Path(str(config.reference)),
+        optional_path(config.reference),
         optional_path(config.segments),
         config.allow_commands,
     )

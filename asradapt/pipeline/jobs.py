@@ -54,9 +54,14 @@ def make_jobs(
 
 
 def jobs_with_known_words(
-    inputs: Sequence[Path], reference: Path, segments: Path | None, allow_commands: bool = False
+    inputs: Sequence[Path],
+    reference: Path | None,
+    segments: Path | None,
+    allow_commands: bool = False,
 ) -> tuple[list[Job], list[Failure]]:
     """A job for each recording that `reference` has words for, and a failure for each other."""
+    if reference is None:
+        raise AsrAdaptError("reference= is needed; see --help")
     sources, failures = find_sources(inputs, allow_commands=allow_commands)
     known = read_references(reference, [source.name for source in sources]) if sources else {}
     jobs = []

@@ -125,8 +125,8 @@ class Transcriber:
     ) -> Result:
         """One recording, on `jobs` cores (by default, all)."""
         sources, failures = find_sources([Path(audio)])
-        source = _sole(audio, [*failures, *sources])
-        job = Job(source, notes=() if notes is None else (Path(notes),))
+        _raise_first(failures)
+        job = Job(_sole(audio, sources), notes=() if notes is None else (Path(notes),))
         with Workers(jobs) as workers:
             self.prepare(workers)
             return _sole(audio, self.run([job], workers))
@@ -148,14 +148,16 @@ class Transcriber:
         speaker, found = of_one_speaker(found, speaker)
         with Workers(jobs) as workers:
             profile, failures = learn_profile(self, found, speaker, workers)
-        return _sole(audio, failures if profile is None else [*failures, profile])
+        _raise_first(failures)
+        return cast(Profile, profile)
 
     def align(
         self, audio: str | Path, reference: str | Path, *, jobs: int | None = None
     ) -> Alignment:
         """The times in one recording of the words in `reference`."""
         found, failures = jobs_with_known_words([Path(audio)], Path(reference), None)
-        job = _sole(audio, [*failures, *found])
+        _raise_first(failures)
+        job = _sole(audio, found)
         with Workers(jobs) as workers:
             return _sole(audio, [align_text(self, job, workers)])
 

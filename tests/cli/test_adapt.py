@@ -60,3 +60,9 @@ def test_the_wrong_text_makes_no_profile(tmp_path):
     transcriber = Transcriber(decoder(), Adaptation([Map()]))
     with pytest.raises(AsrAdaptError, match=r"talk\.wav: no part of the reference fits"):
         transcriber.adapt(tmp_path / "talk.wav", tmp_path / "talk.txt")
+
+
+@pytest.mark.parametrize("command", ["adapt", "align"])
+def test_a_missing_reference_is_named(tmp_path, capsys, command):
+    assert main([command, "talk.wav", f"output={tmp_path / 'out'}"]) == 1
+    assert "reference= is needed" in capsys.readouterr().err
