@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from asradapt.language.base import LanguageModel as LanguageModel
     from asradapt.pipeline.online import OnlineTranscriber as OnlineTranscriber
     from asradapt.pipeline.recipe import Adaptation as Adaptation
+    from asradapt.pipeline.text_alignment import Alignment as Alignment
     from asradapt.pipeline.transcriber import Result as Result
     from asradapt.pipeline.transcriber import Transcriber as Transcriber
     from asradapt.search.decoder import Decoder as Decoder
@@ -61,6 +62,7 @@ _EXPORTS = {
     "language.base": ["LanguageModel"],
     "pipeline.online": ["OnlineTranscriber"],
     "pipeline.recipe": ["Adaptation"],
+    "pipeline.text_alignment": ["Alignment"],
     "pipeline.transcriber": ["Result", "Transcriber"],
     "search.decoder": ["Decoder"],
     "search.recognition": ["Recognition"],

@@ -1,0 +1,50 @@
+"""Files as each format version stored them. Never regenerate them: a change needs a migration."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import asradapt
+from asradapt.corpus.transcript_json import read_transcript
+from asradapt.formats.run_folder import RunFolder
+
+V1 = Path(__file__).parent / "stored" / "v1"
+
+
+def total_score(mixtures):
+    return float(mixtures(torch.linspace(-3, 3, 12).view(1, 2, 6)).sum())
+
+
+def test_bundle():
+    model = asradapt.load_model(V1 / "bundle")
+    assert (model.name, model.language_weight, model.front_end.num_cepstra) == ("toy", 4.0, 2)
+    assert total_score(model.acoustic_model) == pytest.approx(-93302.4765625, abs=0.5)
+    ngram = model.language_model
+    assert float(ngram(*ngram.events([["a", "cab"]])).sum()) == pytest.approx(-2.7427, abs=1e-3)
+    assert model.lexicon.pronunciations("cab")[0].phones == ("c", "a", "b")
+
+
+def test_profile():
+    model = asradapt.load_model(V1 / "bundle")
+    profile = asradapt.Profile.load(V1 / "run/profiles/chirp.profile", model)
+    assert total_score(profile.applied_to(model)) == pytest.approx(-93331.1796875, abs=0.5)
+
+
+def test_online_state():
+    adaptation = asradapt.Adaptation([asradapt.Map(10.0)])
+    transcriber = asradapt.Transcriber.load(V1 / "bundle", adaptation=adaptation, search="cpu")
+    online = asradapt.OnlineTranscriber.load(V1 / "stream.state", transcriber)
+    adapted = online.profile("ann").applied_to(transcriber.model)
+    assert total_score(adapted) == pytest.approx(-93332.9375, abs=0.5)
+    online.correct(0, "a cab")
+    online.recognise(np.zeros(1600, np.float32), 16000, "ann")
+    assert online.num_utterances == 3
+
+
+def test_run_folder():
+    record = RunFolder(V1 / "run").read("chirp")
+    assert list(record.passes) == ["baseline", "adapted 1"]
+    assert record.passes["adapted 1"] == read_transcript(V1 / "run/chirp.json")
+    assert record.passes["adapted 1"].text == (V1 / "run/chirp.txt").read_text().strip()
