@@ -59,7 +59,8 @@ def adapt_speaker(
             break
         total: Statistics = workers.run(partial(reduce, Statistics.__add__, by_fold.values()))
         update = partial(_update, step, total, segments[0])
-        if adaptation.folds == 1 or step.transforms_features:
+        # Known words must not reach the model that is scored on them, even through a transform.
+        if adaptation.folds == 1 or (step.transforms_features and not adaptation.supervised):
             whole = workers.run(partial(update, (whole, None)))
             held_out = dict.fromkeys(folds, whole)
         else:

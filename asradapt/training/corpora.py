@@ -44,11 +44,14 @@ def read_digits(path: Path) -> Corpus:
 
 def read_tedlium(path: Path) -> Corpus:
     """`legacy/train` of TED-LIUM release 3."""
+    from lhotse.audio.backend import LibsndfileBackend, audio_backend
     from lhotse.recipes import prepare_tedlium
 
     if not (path / "legacy" / "train" / "stm").is_dir():
         raise AsrAdaptError(f"{path}: is not TED-LIUM release 3, which has legacy/train/stm")
-    parts = _prepared(path, prepare_tedlium, dataset_parts="train", normalize_text="kaldi")
+    # lhotse's own choice for SPHERE files is sph2pipe, which it would have to download.
+    with audio_backend(LibsndfileBackend()):
+        parts = _prepared(path, prepare_tedlium, dataset_parts="train", normalize_text="kaldi")
     return Corpus(
         [
             _utterance(parts["train"], supervision, spoken_words(supervision.text))

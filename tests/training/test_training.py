@@ -1,0 +1,180 @@
+import json
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import torch
+from sklearn.mixture import GaussianMixture
+
+from asradapt import DiagonalGmm, FullCovarianceGmm, Map, StatePosteriors, accumulate, load_model
+from asradapt.cli.main import main
+from asradapt.corpus.source import Source
+from asradapt.features.base import FrontEnd
+from asradapt.formats import bundle
+from asradapt.pipeline.training import Trainer
+from asradapt.pipeline.training_language import LanguageTraining, Units
+from asradapt.pipeline.workers import Workers
+from asradapt.search.cpu_engine import CpuEngine
+from asradapt.training.corpus import Corpus, TrainingUtterance
+from asradapt.training.stages import FlatStart, Reestimate
+
+SHORT = """# @package _global_
+front_end: {_target_: asradapt.features.mfcc.Mfcc}
+chunk_seconds: 10
+stages:
+  start: {_target_: asradapt.training.stages.FlatStart}
+  viterbi: {_target_: asradapt.training.stages.Reestimate, iterations: 4}
+  all_paths: {_target_: asradapt.training.stages.Reestimate, iterations: 3, baum_welch: true}
+  split: {_target_: asradapt.training.stages.Reestimate, iterations: 2, gaussians: 2}
+"""
+
+
+@pytest.fixture
+def short(corpus, lexicon):
+    Path("mine/training").mkdir(parents=True)
+    Path("mine/training/short.yaml").write_text(SHORT)
+
+    def arguments(output, *more):
+        given = [f"corpus={corpus}", f"lexicon={lexicon}", f"output={output}", "jobs=1"]
+        return ["train", "--config-dir", "mine", "experiment=short", *given, *more]
+
+    return arguments
+
+
+def assert_same_model(first, second, **tolerance):
+    states = (load_model(folder).state_dict() for folder in (first, second))
+    torch.testing.assert_close(*states, **(tolerance or {"rtol": 0, "atol": 0}))
+
+
+def test_em_never_lowers_the_likelihood_and_is_logged(short, capsys):
+    assert main(short("model")) == 0
+    printed = capsys.readouterr().out
+    for stage in "viterbi", "all_paths":
+        values = [float(x) for x in re.findall(rf"{stage} \d+: (\S+) a frame", printed)]
+        assert len(values) >= 3
+        assert values == sorted(values)
+        assert values[-1] > values[0]
+    assert list(Path("model.work/tensorboard").glob("events.*"))
+
+
+def test_a_killed_run_resumes_to_the_same_model_with_any_jobs(short, capsys):
+    command = [sys.executable, "-m", "asradapt", *short("resumed")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stdout if line.startswith("[3/"))
+        process.kill()
+    assert not Path("resumed/model.safetensors").exists()
+    assert main(short("resumed")) == 0
+    assert "[2/" not in capsys.readouterr().out
+    assert main(short("whole", "jobs=2")) == 0
+    assert_same_model("resumed", "whole")
+
+
+def test_two_workers_give_the_model_of_one(short):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    launcher = [sys.executable, "-m", "torch.distributed.run", "--nproc_per_node=2"]
+    launcher += ["--master_addr=127.0.0.1", f"--master_port={port}", "-m", "asradapt"]
+    subprocess.run([*launcher, *short("two")], check=True, timeout=600)
+    assert main(short("one")) == 0
+    assert_same_model("two", "one", rtol=1e-4, atol=1e-4)
+
+
+def test_an_utterance_that_does_not_align_is_listed(short, corpus, passages):
+    shutil.copytree(corpus, "more")
+    soundfile.write("more/cut.wav", np.random.default_rng(0).normal(0, 0.1, 3200), 16000)
+    Path("more/cut.txt").write_text(passages[1][2])
+    assert main(short("model", "corpus=more")) == 0
+    summary = json.loads(Path("model/training.json").read_text())
+    assert summary["utterances"] == 3
+    assert ["cut.wav" in each["input"] for each in summary["skipped"]] == [True]
+
+
+@pytest.mark.parametrize(
+    ("experiment", "overrides"),
+    [
+        ("triphones", "stages.monophones.iterations=6 stages.first_triphones.iterations=1 "
+         "stages.mllt.iterations=2 stages.triphones.iterations=1 "
+         "stages.speaker_adaptive.iterations=2"),
+        ("syllables", "stages.diagonal.iterations=6 stages.mixtures.iterations=1 "
+         "units.min_syllable_count=3"),
+        ("syllables_lpc", "stages.diagonal.iterations=6 units.min_syllable_count=3"),
+    ],
+)  # fmt: skip
+def test_each_kind_of_model_recognises_its_speech_and_adapts(
+    corpus, lexicon, experiment, overrides
+):
+    given = [f"corpus={corpus}", f"lexicon={lexicon}", "output=model", "jobs=1"]
+    assert main(["train", f"experiment={experiment}", *given, *overrides.split()]) == 0
+    model = load_model("model")
+    is_syllabic = experiment != "triphones"
+    assert (model.hmm.exit_probs.shape[1] > 1) == is_syllabic
+    assert model.acoustic_model.is_diagonal != is_syllabic
+    talk = corpus / "speaker0" / "part2"
+    given = [f"{talk}.wav", f"reference={talk}.txt", "model=model", "search=cpu", "jobs=1"]
+    assert main(["transcribe", *given, "adaptation.iterations=1", "output=out"]) == 0
+    passes = json.loads(Path("out/summary.json").read_text())["passes"]
+    assert [found["wer"] < 20 for found in passes] == [True, True]
+
+
+class Samples(FrontEnd):
+    """Every tenth sample is a frame, so a test can write features as audio."""
+
+    def __init__(self):
+        super().__init__(16000, 10 / 16000)
+
+    def forward(self, waveforms):
+        return 10 * waveforms[:, ::10, None]
+
+
+@pytest.mark.parametrize("baum_welch", [False, True])
+def test_a_known_hmm_is_recovered_from_its_samples(tmp_path, monkeypatch, baum_welch):
+    monkeypatch.setitem(bundle._FRONT_ENDS, "Samples", Samples)
+    rng, utterances = np.random.default_rng(0), []
+    truth = {"SIL": (0.0, 0.1), "A": (4.0, 0.2), "B": (-2.0, 0.1)}  # mean, chance of leaving
+    for number in range(100):
+        words = tuple(("ab", "ba")[number % 2] for _ in range(2))
+        phones = ["SIL", *"".join(words).upper(), "SIL"]
+        means = np.concatenate([np.full(rng.geometric(truth[p][1]), truth[p][0]) for p in phones])
+        path = tmp_path / f"{number}.wav"
+        # Alternating signs leave no offset for the audio reader to remove.
+        soundfile.write(path, np.outer(rng.normal(means, 0.3), [0.1, -0.1] * 5).ravel(), 16000)
+        utterances.append(TrainingUtterance(Source(path.stem, str(path), path), "s", words))
+    corpus = Corpus(utterances)
+    (tmp_path / "words.dict").write_text("ab A B\nba B A\n")
+    stages = {"start": FlatStart([1]), "em": Reestimate(10, baum_welch=baum_welch)}
+    units = Units(corpus, lexicon=tmp_path / "words.dict")
+    with Workers(1) as workers:
+        trainer = Trainer(Samples(), stages, tmp_path / "work", CpuEngine())
+        model = trainer.train(corpus, units, LanguageTraining(order=1), workers).model
+    for state, phone in enumerate(model.hmm.phones):
+        assert model.acoustic_model.means[state].item() == pytest.approx(truth[phone][0], abs=0.15)
+        assert model.acoustic_model.variances[state].item() == pytest.approx(0.09, abs=0.05)
+        # Silence may follow silence, so its own chance of leaving cannot be told.
+        assert phone == "SIL" or model.hmm.exit_probs[state].item() == pytest.approx(
+            truth[phone][1], abs=0.04
+        )
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("kind", ["diag", "full"])
+def test_an_update_equals_scikit_learns(kind):
+    rng = np.random.default_rng(0)
+    frames = rng.normal(size=(400, 3)) @ rng.normal(size=(3, 3)) + rng.choice([-2, 2], (400, 1))
+    means, weights = frames[:2], np.array([0.4, 0.6])
+    unit = np.ones((2, 3)) if kind == "diag" else np.stack([np.eye(3)] * 2)
+    start = {"means_init": means, "weights_init": weights, "precisions_init": unit}
+    oracle = GaussianMixture(2, covariance_type=kind, max_iter=1, reg_covar=0, **start).fit(frames)
+    build = DiagonalGmm if kind == "diag" else FullCovarianceGmm
+    model = build(*(torch.tensor(part[None]) for part in (means, unit, weights)))
+    labels = StatePosteriors.from_alignment(torch.zeros(400))
+    updated = Map(0.0, 0.0, 0.0)(model, accumulate(model, torch.tensor(frames), labels))
+    for name in "means", "covariances", "weights":
+        expected = getattr(oracle, f"{name}_")
+        np.testing.assert_allclose(getattr(updated, name)[0, 0], expected, atol=1e-5)
