@@ -7,7 +7,7 @@ Seconds = float
 
 @dataclass(frozen=True)
 class Word:
-    """A word, timed from the start of its recording. `confidence` is the chance that it is right."""
+    """A word, timed from its recording's start. `confidence` is the chance that it is right."""
 
     text: str
     start: Seconds
