@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from asradapt.errors import AsrAdaptError
+
 PATH_KEYS = frozenset(
     {
         *("input", "output", "reference", "hypothesis", "segments", "model", "profile", "notes"),
@@ -14,8 +16,11 @@ _LIST_KEYS = ("input", "others")
 _FLAGS_WITH_VALUE = (
     "--config-dir",
     "-cd",
+    "--config-path",
+    "-cp",
     "--config-name",
     "-cn",
+    "--info",
     "--cfg",
     "-c",
     "--package",
@@ -35,7 +40,9 @@ def hydra_arguments(arguments: Sequence[str]) -> list[str]:
         match = _OVERRIDE.fullmatch(word)
         key, value = match.groups() if match else ("", "")
         if word in _FLAGS_WITH_VALUE:
-            flags += [word, next(words, "")]
+            flags += [word, next(words, "all" if word == "--info" else "")]
+        elif word.partition("=")[0] in _FLAGS_WITH_VALUE:
+            flags += word.split("=", 1)
         elif key not in PATH_KEYS and _exists(word):
             lists.setdefault("input", []).append(word)
         elif word.startswith("-"):
@@ -48,6 +55,9 @@ def hydra_arguments(arguments: Sequence[str]) -> list[str]:
             lists.setdefault(key, []).append(value)
         else:
             overrides.append(f"{key}={quoted(value)}")
+    for key in lists:
+        if any(override.lstrip("+").startswith(f"{key}=") for override in overrides):
+            raise AsrAdaptError(f"{key} is given both as a list and as single paths; use one form")
     overrides += [f"{key}=[{','.join(map(quoted, paths))}]" for key, paths in lists.items()]
     return [*flags, *overrides]
 

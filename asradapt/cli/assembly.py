@@ -147,7 +147,7 @@ def _named_files(key: str, value: Any) -> Iterator[Path]:
         ):
             yield from _named_files(inner, item)
     elif key == "_target_":
-        source = inspect.getsourcefile(get_object(value))
+        source = getattr(inspect.getmodule(get_object(value)), "__file__", None)
         yield from [Path(source)] if source else []
     elif isinstance(value, str) and value and key not in ("search", "device") and len(value) < 250:
         path = Path(value)

@@ -44,6 +44,8 @@ def launch(command: str, arguments: Sequence[str]) -> int:
             run(config)
         except (AsrAdaptError, OSError, HydraException, OmegaConfBaseException) as error:
             errors.append(error)
+            if int(os.environ.get("WORLD_SIZE", 1)) > 1:  # the others must not go on without us
+                raise SystemExit(f"asradapt: {_explained(error)}") from error
 
     def run(config: DictConfig) -> None:
         _check_common_settings(config)

@@ -151,7 +151,8 @@ def _channels_of(recording: dict[str, Any], manifest: Path) -> dict[int | None, 
     for source in recording["sources"]:
         kind = f"{min(effects)} transform" if effects else str(source["type"])
         location = str(source["source"])
-        channels.setdefault(None, Audio(kind, location, manifest))
+        whole = kind if len(recording["sources"]) == 1 else "one file for each channel"
+        channels.setdefault(None, Audio(whole, location, manifest))
         for index, channel in enumerate(source["channels"]):
             in_file = index if len(source["channels"]) > 1 else None
             channels[int(channel)] = Audio(kind, location, manifest, in_file)

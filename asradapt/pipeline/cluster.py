@@ -10,6 +10,9 @@ from typing import Any, TypeVar
 import torch
 from torch import distributed
 
+from asradapt.errors import AsrAdaptError
+from asradapt.training.ranks import has_peers
+
 _Item = TypeVar("_Item")
 
 _PATIENCE = timedelta(days=7)
@@ -22,17 +25,20 @@ def join_workers(device: str) -> None:
         return
     on_gpu = str(device).startswith("cuda") and torch.cuda.is_available()
     if on_gpu:
-        torch.cuda.set_device(int(os.environ.get("LOCAL_RANK", 0)))
+        own = int(os.environ.get("LOCAL_RANK", 0))
+        if device != "cuda" or own >= torch.cuda.device_count():
+            raise AsrAdaptError("under torchrun, give device=cuda and one worker for each GPU")
+        torch.cuda.set_device(own)
     if not distributed.is_initialized():
         distributed.init_process_group("nccl" if on_gpu else "gloo", timeout=_PATIENCE)
 
 
 def rank() -> int:
-    return distributed.get_rank() if distributed.is_initialized() else 0
+    return distributed.get_rank() if has_peers() else 0
 
 
 def world_size() -> int:
-    return distributed.get_world_size() if distributed.is_initialized() else 1
+    return distributed.get_world_size() if has_peers() else 1
 
 
 def shares(items: Sequence[_Item], durations: Sequence[float], count: int) -> list[list[_Item]]:

@@ -11,26 +11,26 @@ _Item = TypeVar("_Item")
 _DESCRIPTION_SIZE = 256
 
 
-def _has_peers() -> bool:
+def has_peers() -> bool:
     return distributed.is_available() and distributed.is_initialized()
 
 
 def is_first_rank() -> bool:
-    return not _has_peers() or distributed.get_rank() == 0
+    return not has_peers() or distributed.get_rank() == 0
 
 
 def own_share(items: Sequence[_Item]) -> Sequence[_Item]:
-    return items[distributed.get_rank() :: distributed.get_world_size()] if _has_peers() else items
+    return items[distributed.get_rank() :: distributed.get_world_size()] if has_peers() else items
 
 
 def wait_for_all_ranks() -> None:
-    if _has_peers():
+    if has_peers():
         distributed.barrier()
 
 
 def sum_over_ranks(sums: Sequence[Tensor], device: torch.device) -> Sequence[Tensor]:
     """Add up each rank's float64 tensors. A rank that had nothing to sum passes none."""
-    if not _has_peers():
+    if not has_peers():
         return sums
     # Such a rank learns the shapes from the others: their count, then each one's length and sizes.
     numbers = [len(sums), *(number for part in sums for number in (part.dim(), *part.shape))]

@@ -7,6 +7,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from asradapt.cli.arguments import hydra_arguments
+from asradapt.errors import AsrAdaptError
 
 NAMES = [
     *("my talk.wav", " edge ", "a=b.wav", "a,b.wav", "[1].wav", "[a,b]", "{a:b}", "f(x)", "a#b"),
@@ -41,3 +42,13 @@ def test_hydras_own_syntax_still_works():
 
 def test_a_tilde_that_the_shell_left_is_the_home_folder():
     assert settings("output=~/talks") == {"output": str(Path.home() / "talks")}
+
+
+def test_a_list_and_a_bare_path_together_are_refused():
+    with pytest.raises(AsrAdaptError, match="input is given both"):
+        hydra_arguments(["input=[a.wav]", "b.wav"])
+
+
+def test_hydras_flags_keep_their_values():
+    given = ["--config-dir=mine", "--info", "defaults", "a.wav"]
+    assert hydra_arguments(given)[:4] == ["--config-dir", "mine", "--info", "defaults"]

@@ -1,3 +1,5 @@
+import json
+
 import lhotse
 import numpy as np
 import pytest
@@ -73,3 +75,12 @@ def test_lhotse_manifests_keep_channels_apart(tmp_path, given):
     samples = open_recording(sources[1], 16000, tmp_path).load_audio()[0]
     np.testing.assert_allclose(samples, STEREO[:, 1], atol=0.01)
     assert read_references(tmp_path, ["rec-1"])["rec-1"].words == ["side", "one"]
+
+
+def test_a_recording_with_a_file_for_each_channel_is_not_read_as_its_first(tmp_path):
+    sources = [{"type": "file", "channels": [c], "source": f"{c}.wav"} for c in (0, 1)]
+    manifest = tmp_path / "recordings.jsonl"
+    manifest.write_text(json.dumps({"id": "meeting", "sources": sources}) + "\n")
+    found, [failure] = find_sources([manifest])
+    assert not found
+    assert "one file for each channel" in failure.reason
