@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import soundfile
@@ -11,6 +11,7 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
+from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.statistics import StatePosteriors, state_log_likelihoods
 from asradapt.cache import Arrays, cached_arrays, content_key
 from asradapt.formats.bundle import module_arrays
@@ -40,7 +41,7 @@ def examples_of(
     utterances: Sequence[TrainingUtterance], decoder: Decoder, labels: str
 ) -> list[Example]:
     """Lattices and alignments are cached. Utterances that do not fit their words are left out."""
-    model = decoder.acoustic_model
+    model = cast(GaussianMixtures, decoder.acoustic_model)
     models = content_key(asdict(decoder.settings), *module_arrays(decoder.model).values())
     examples = []
     for utterance in utterances:
@@ -59,7 +60,7 @@ def examples_of(
             Example(
                 features,
                 frame_cues(segment),
-                Adaptation(labels=labels).posteriors(segment),
+                cast(StatePosteriors, Adaptation(labels=labels).posteriors(segment)),
                 StateLattice.from_words(lattice, score, decoder.acoustic_scale),
                 torch.from_numpy(-arc_accuracies(lattice, *stored["said"])),
                 len(utterance.words),

@@ -6,6 +6,7 @@ import random
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import cast
 
 import hydra
 import torch
@@ -13,6 +14,7 @@ import yaml
 from omegaconf import DictConfig
 from torch import Tensor
 
+from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.statistics import StatePosteriors, accumulate, state_log_likelihoods
 from asradapt.cli.assembly import build_transcriber
 from asradapt.cli.launch import CONFIG_FOLDER
@@ -56,7 +58,7 @@ class Learner(torch.nn.Module):
         labels = StatePosteriors.joined(
             [example.labels for example in unlabelled], [len(e.features) for e in unlabelled]
         ).weighted(self.weighting.of_cues(torch.cat([example.cues for example in unlabelled])))
-        model = self.decoder.acoustic_model
+        model = cast(GaussianMixtures, self.decoder.acoustic_model)
         for update in self.updates:
             needs = {"components": update.uses_components, "for_fmllr": update.transforms_features}
             model = update(model, accumulate(model, features, labels, **needs))
