@@ -33,6 +33,8 @@ Run the same command again to go on after an interruption.
   segments=STM        times and speakers, in place of cutting at pauses
   notes=PATH          slides or a script (text, Markdown, PDF, PPTX), or a folder matched by name
   topics=DIR          documents like the talks
+  pronunciations=FILE corrects the guesses in added_words/
+  lm=ARPA  lexicon=FILE  grammar=JSGF      replace the model's own
   profile=FILE        start from a speaker profile
   model=BUNDLE        a trained model, in place of the embedded US English one
   decode=fast|accurate    search=k2|cpu    device=cpu|cuda    jobs=N (all cores)

@@ -80,7 +80,12 @@ def read_references(path: Path, names: Sequence[str] | None) -> dict[str, Refere
         for name, reference in (named if names is None else _matched(named, matcher)).items():
             used, kept = found.setdefault(name, (file, reference))
             if kept is not reference and kept.words != reference.words:
-                logger.warning("%s and %s differ; using the first for %s", used, file, name)
+                # Beside our own JSON, a file that says something else has been corrected.
+                if used.suffix == ".json":
+                    used, file_left, found[name] = file, used, (file, reference)
+                else:
+                    file_left = file
+                logger.warning("%s and %s differ; using the first for %s", used, file_left, name)
     if not found:
         if not seen and names is None:
             raise AsrAdaptError(f"{path}: holds no transcripts")

@@ -37,6 +37,9 @@ class RunFolder:
         # No suffix that a reader of references or recordings would pick up.
         return self.path / "passes" / f"{name}.passes"
 
+    def lexicon_path(self, name: str) -> Path:
+        return self.path / "added_words" / f"{name}.dict"
+
     def profile_path(self, speaker: str) -> Path:
         stem = file_stem(speaker)
         stem = stem if stem == speaker else f"{stem}-{content_key(speaker)[:6]}"
@@ -48,7 +51,7 @@ class RunFolder:
         write_transcript(list(record.passes.values())[-1], self.path)
         for profile in profiles:
             profile.save(self.profile_path(profile.speaker))
-        lexicon = self.path / "added_words" / f"{name}.dict"
+        lexicon = self.lexicon_path(name)
         lexicon.unlink(missing_ok=True)
         if record.added_words:
             write_lexicon(lexicon, record.added_words)

@@ -12,6 +12,8 @@ _LINE_LENGTH = 42
 _SHORTEST: Seconds = 1.0
 _USUAL: Seconds = 3.5
 _LONGEST: Seconds = 6.0
+_BREATH = 0.3
+"""A longer pause inside a cue is likely the end of a sentence, and costs extra."""
 _LONGEST_PAUSE: Seconds = 1.5
 _LINGER: Seconds = 0.3
 
@@ -69,9 +71,9 @@ def _grouped(words: Sequence[Word]) -> list[Sequence[Word]]:
 
 
 def _options(words: Sequence[Word], end: int) -> Iterator[tuple[int, float]]:
-    """Each start of a cue that fits and ends before word `end`, with the cost of its duration."""
+    """Each start of a cue that fits and ends before word `end`, with the cost of its timing."""
     # Filling lines from the back shows whether any split into two lines fits.
-    lines, length = 1, -1
+    lines, length, pauses = 1, -1, 0.0
     for start in range(end - 1, -1, -1):
         word = words[start]
         duration = words[end - 1].end - word.start
@@ -79,10 +81,11 @@ def _options(words: Sequence[Word], end: int) -> Iterator[tuple[int, float]]:
         if start < end - 1:
             if length > _LINE_LENGTH:
                 lines, length = lines + 1, len(word.text)
-            is_apart = words[start + 1].start - word.end > _LONGEST_PAUSE
-            if lines > 2 or duration > _LONGEST or is_apart:
+            pause = words[start + 1].start - word.end
+            pauses += max(0.0, pause - _BREATH)
+            if lines > 2 or duration > _LONGEST or pause > _LONGEST_PAUSE:
                 return
-        yield start, math.log(max(duration, 0.1) / _USUAL) ** 2
+        yield start, math.log(max(duration, 0.1) / _USUAL) ** 2 + 3 * pauses
 
 
 def _lines(words: Sequence[Word]) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from asradapt.corpus.source import Failure
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.run_folder import Record, RunFolder
 from asradapt.pipeline import cluster
-from asradapt.pipeline.earlier_files import set_aside
+from asradapt.pipeline.earlier_files import set_aside, set_aside_changed
 from asradapt.pipeline.talk import Job
 from asradapt.pipeline.transcriber import Transcriber
 from asradapt.pipeline.workers import Workers
@@ -59,8 +59,7 @@ def transcribe_groups(
                 if isinstance(outcome, Failure):
                     failures.append(outcome)
                     continue
-                if stored_key(job) is None:  # then its files may be the user's own
-                    set_aside(folder, job.source.name)
+                set_aside_changed(folder, job.source.name, scratch)
                 profiles = [profile for profile in outcome.profiles if profile.speaker not in saved]
                 saved |= {profile.speaker for profile in profiles}
                 folder.write(

@@ -1,6 +1,8 @@
 """Files that a run finds in its folder: none is lost, and none passes for a new result."""
 
+import filecmp
 import logging
+import tempfile
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
@@ -28,7 +30,26 @@ def check_not_overwritten(given: Path, folder: RunFolder, names: Sequence[str]) 
 
 def set_aside(folder: RunFolder, name: str) -> None:
     """Move the files that are named like a recording's outputs into `earlier/`."""
-    found = [path for path in _outputs(folder, name) if path.is_file()]
+    _shelve(folder, name, [path for path in _outputs(folder, name) if path.is_file()])
+
+
+def set_aside_changed(folder: RunFolder, name: str, scratch: Path) -> None:
+    """The same for those that are not as we wrote them: the user's own, or their corrections."""
+    record = folder.read(name)
+    with tempfile.TemporaryDirectory(dir=scratch) as temporary:
+        ours = RunFolder(Path(temporary))
+        if record is not None:
+            ours.write(name, record, ())
+        pairs = zip(*([*_outputs(each, name), each.lexicon_path(name)] for each in (folder, ours)))
+        changed = [
+            path
+            for path, original in pairs
+            if path.is_file() and not (original.exists() and filecmp.cmp(path, original, False))
+        ]
+    _shelve(folder, name, changed)
+
+
+def _shelve(folder: RunFolder, name: str, found: Sequence[Path]) -> None:
     if not found:
         return
     shelves = (folder.path / "earlier" / (str(number) if number else "") for number in count())

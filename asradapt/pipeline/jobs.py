@@ -48,8 +48,10 @@ def make_jobs(
         jobs.append(Job(source, (known_words or {}).get(source.name), documents))
     if notes and jobs and not any(job.notes for job in jobs):
         raise AsrAdaptError(
-            f"{notes}: no file there is named like a recording, such as {jobs[0].source.name}"
+            f"{notes}: no file there is named like a recording, such as {jobs[0].source.name}.pdf"
         )
+    if notes and (without := [job.source.name for job in jobs if not job.notes]):
+        logger.warning("%s: has no NAME.pdf, NAME/ or the like for %s", notes, ", ".join(without))
     return jobs
 
 

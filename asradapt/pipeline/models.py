@@ -1,5 +1,6 @@
 """Puts the user's own lexicon, n-gram or grammar into a model."""
 
+import logging
 from pathlib import Path
 
 import torch
@@ -11,6 +12,8 @@ from asradapt.language.ngram import BackoffNgram, NgramLevel
 from asradapt.language.pronunciation import Pronouncer
 from asradapt.language.word_graph import WordGraph
 from asradapt.search.speech_model import SpeechModel
+
+logger = logging.getLogger(__name__)
 
 UNIT_LOOP = "units"
 """The name of the grammar in which any of the model's phones or syllables may follow any other."""
@@ -30,9 +33,18 @@ def with_language_files(
         model = model.replace(lexicon=read_lexicon(lexicon))
     pronouncer = Pronouncer(model.lexicon, pronunciations)
     if pronunciations is not None:
-        model = model.replace(lexicon=pronouncer.extend(model.lexicon, [])[0])
-    if lm is not None or lexicon is not None:
-        check_lexicon(model.language_model, model.lexicon)
+        extended, changed = pronouncer.extend(model.lexicon, [])
+        model, known = model.replace(lexicon=extended), model.language_model.vocabulary
+        if new := sorted({entry.word for entry in changed if entry.word not in known}):
+            logger.warning(
+                "%s: %d words, such as %s, are recognised only if notes= or topics= hold them",
+                pronunciations,
+                len(new),
+                new[0],
+            )
+    is_replaced = lm is not None or lexicon is not None
+    if is_replaced and check_lexicon(model.language_model, model.lexicon).unpronounced:
+        logger.warning("to recognise such words, give them in pronunciations=")
     return model, pronouncer
 
 

@@ -1,5 +1,6 @@
 # @package _global_
-# The same three passes with acoustic adaptation: each new search uses both adapted models.
+# Lussier, Whittaker and Furui's three passes together with acoustic adaptation: each new search
+# uses both adapted models.
 defaults:
   - default
   - _self_

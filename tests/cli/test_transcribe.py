@@ -227,3 +227,17 @@ def test_a_reference_for_other_recordings_is_an_error(transcribe, pieces):
     assert run.status == 1
     assert "matches no recording" in run.err
     assert not run.folder.exists()
+
+
+def test_corrected_outputs_are_kept_and_are_the_reference(transcribe, pieces):
+    from asradapt.corpus.references import read_references
+
+    pieces["sea"].save("sea.wav")
+    first = transcribe("sea.wav")
+    corrected = first.read("sea.srt").replace("story", "glory")
+    (first.folder / "sea.srt").write_text(corrected)
+    assert "glory" in read_references(first.folder, ["sea"])["sea"].words
+    second = transcribe("sea.wav", "decode.beam=11")
+    assert [path.name for path in (second.folder / "earlier").iterdir()] == ["sea.srt"]
+    assert second.read("earlier/sea.srt") == corrected
+    assert "story" in second.read("sea.srt")
