@@ -39,6 +39,8 @@ def signature_lines(name, function):
     if isinstance(function, type) and issubclass(function, Exception):
         return
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
+        if argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD):
+            continue  # torch's own constructor has these in some versions only
         position = "keyword" if argument.kind is argument.KEYWORD_ONLY else place
         yield f"{name} {position}:{argument.name}"
         if argument.default is not argument.empty:
