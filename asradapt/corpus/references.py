@@ -81,11 +81,10 @@ def read_references(path: Path, names: Sequence[str] | None) -> dict[str, Refere
             used, kept = found.setdefault(name, (file, reference))
             if kept is not reference and kept.words != reference.words:
                 # Beside our own JSON, a file that says something else has been corrected.
+                files = used, file
                 if used.suffix == ".json":
-                    used, file_left, found[name] = file, used, (file, reference)
-                else:
-                    file_left = file
-                logger.warning("%s and %s differ; using the first for %s", used, file_left, name)
+                    found[name], files = (file, reference), (file, used)
+                logger.warning("%s and %s differ; using the first for %s", *files, name)
     if not found:
         if not seen and names is None:
             raise AsrAdaptError(f"{path}: holds no transcripts")

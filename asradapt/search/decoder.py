@@ -178,12 +178,11 @@ class Decoder:
 
     def _reweighted_graph(self) -> SearchGraph:
         network, known = self._base._ngram_network(), self.model.language_model.levels[0].log_probs
-        words = torch.arange(len(self.language_model.vocabulary), device=known.device)
         with torch.no_grad():
-            shifts = self.language_model(words.new_empty(len(words), 0), words).clone()
+            shifts = self.language_model.unigram_log_probs().clone()
         shifts[: len(known)] -= known
-        if len(words) > len(known):
-            extra = self._compiler.compile_extra(np.arange(len(known), len(words)))
+        if len(shifts) > len(known):
+            extra = self._compiler.compile_extra(np.arange(len(known), len(shifts)))
             network = network.with_words(extra, self._compiler.num_classes)
         spoken = self.pronunciations.words
         # Words that are only for alignment lie past the model's, and are on no arc.
