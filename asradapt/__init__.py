@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from asradapt.acoustic.gmm import GaussianMixtures as GaussianMixtures
     from asradapt.acoustic.gmm import TiedMixtureGmm as TiedMixtureGmm
     from asradapt.adaptation.base import AcousticAdaptation as AcousticAdaptation
+    from asradapt.adaptation.chain import Adaptation as Adaptation
     from asradapt.adaptation.fmllr import Fmllr as Fmllr
+    from asradapt.adaptation.frame_weighting import FrameWeighting as FrameWeighting
+    from asradapt.adaptation.frame_weighting import RecognisedSegment as RecognisedSegment
     from asradapt.adaptation.language import LanguageAdaptation as LanguageAdaptation
     from asradapt.adaptation.language import WordCounts as WordCounts
     from asradapt.adaptation.map import Map as Map
@@ -22,17 +25,12 @@ if TYPE_CHECKING:
     from asradapt.adaptation.statistics import StatePosteriors as StatePosteriors
     from asradapt.adaptation.statistics import Statistics as Statistics
     from asradapt.adaptation.statistics import accumulate as accumulate
-    from asradapt.corpus.transcript import Transcript as Transcript
-    from asradapt.corpus.transcript import Utterance as Utterance
-    from asradapt.corpus.transcript import Word as Word
     from asradapt.errors import AsrAdaptError as AsrAdaptError
     from asradapt.features.base import FrontEnd as FrontEnd
     from asradapt.formats.bundle import load_model as load_model
     from asradapt.formats.bundle import save_model as save_model
     from asradapt.formats.profile import Profile as Profile
-    from asradapt.formats.transcripts import write_transcript as write_transcript
     from asradapt.language.base import LanguageModel as LanguageModel
-    from asradapt.pipeline.adaptation import Adaptation as Adaptation
     from asradapt.pipeline.online.transcriber import OnlineTranscriber as OnlineTranscriber
     from asradapt.pipeline.text_alignment import Alignment as Alignment
     from asradapt.pipeline.transcriber import Result as Result
@@ -41,8 +39,10 @@ if TYPE_CHECKING:
     from asradapt.search.recognition import Recognition as Recognition
     from asradapt.search.settings import DecodeSettings as DecodeSettings
     from asradapt.search.speech_model import SpeechModel as SpeechModel
-    from asradapt.weighting.base import FrameWeighting as FrameWeighting
-    from asradapt.weighting.base import RecognisedSegment as RecognisedSegment
+    from asradapt.transcript.files import write_transcript as write_transcript
+    from asradapt.transcript.words import Transcript as Transcript
+    from asradapt.transcript.words import Utterance as Utterance
+    from asradapt.transcript.words import Word as Word
 
 _EXPORTS = {
     "acoustic.base": ["AcousticModel"],
@@ -53,22 +53,22 @@ _EXPORTS = {
     "adaptation.map": ["Map"],
     "adaptation.mllr": ["Mllr"],
     "adaptation.statistics": ["StatePosteriors", "Statistics", "accumulate"],
-    "corpus.transcript": ["Transcript", "Utterance", "Word"],
+    "transcript.words": ["Transcript", "Utterance", "Word"],
     "errors": ["AsrAdaptError"],
     "features.base": ["FrontEnd"],
     "formats.bundle": ["load_model", "save_model"],
     "formats.profile": ["Profile"],
-    "formats.transcripts": ["write_transcript"],
+    "transcript.files": ["write_transcript"],
     "language.base": ["LanguageModel"],
     "pipeline.online.transcriber": ["OnlineTranscriber"],
-    "pipeline.adaptation": ["Adaptation"],
+    "adaptation.chain": ["Adaptation"],
     "pipeline.text_alignment": ["Alignment"],
     "pipeline.transcriber": ["Result", "Transcriber"],
     "search.decoder": ["Decoder"],
     "search.recognition": ["Recognition"],
     "search.settings": ["DecodeSettings"],
     "search.speech_model": ["SpeechModel"],
-    "weighting.base": ["FrameWeighting", "RecognisedSegment"],
+    "adaptation.frame_weighting": ["FrameWeighting", "RecognisedSegment"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULES)

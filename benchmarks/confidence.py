@@ -16,7 +16,7 @@ from asradapt.cli.display import show_table
 from asradapt.corpus.references import read_references
 from asradapt.evaluation.detection import DetectionCurve, calibration_table
 from asradapt.evaluation.scoring import word_correctness
-from asradapt.formats.run_folder import RunFolder
+from asradapt.runs.run_folder import RunFolder
 from asradapt.search.recognition import CALIBRATION_OFFSET, CALIBRATION_SLOPE
 
 

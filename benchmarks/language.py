@@ -18,15 +18,15 @@ import torch
 from kaldialign import edit_distance
 
 from asradapt.adaptation import language
-from asradapt.corpus.documents import document_paths, read_document, read_sentences
-from asradapt.corpus.normalisation import sentences
 from asradapt.formats.bundle import load_model
 from asradapt.language.base import LanguageModel, Vocabulary
 from asradapt.language.diagnostics import perplexity
-from asradapt.language.lexicon import Lexicon
-from asradapt.language.pronunciation import Pronouncer
 from asradapt.language.smoothing import token_stream, train_ngram
 from asradapt.language.word_classes import cluster_words, text_bigrams
+from asradapt.lexicon.lexicon import Lexicon
+from asradapt.lexicon.pronunciation import Pronouncer
+from asradapt.text.documents import document_paths, read_document, read_sentences
+from asradapt.text.normalisation import sentences
 
 Text = list[list[str]]
 UNSPOKEN = re.compile(r"^[^:\n]{1,40}:|\[[^\]]*\]", re.MULTILINE)  # speakers, times, "[laughter]"

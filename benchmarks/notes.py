@@ -13,9 +13,9 @@ from pathlib import Path
 
 from asradapt import load_model
 from asradapt.corpus.references import read_references
-from asradapt.corpus.transcript_json import read_transcript
 from asradapt.evaluation.scoring import align_transcript
-from asradapt.storage import write_text
+from asradapt.runtime.storage import write_text
+from asradapt.transcript.json_file import read_transcript
 
 RARE = math.log(1e-6)
 

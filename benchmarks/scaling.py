@@ -12,8 +12,8 @@ from pathlib import Path
 import soundfile
 from rich.console import Console
 
-from asradapt.corpus.transcript import Seconds
-from asradapt.storage import write_text
+from asradapt.runtime.storage import write_text
+from asradapt.runtime.timing import Seconds
 from benchmarks.process import Cost, describe_machine, measure, run_main, transcribe_command
 from benchmarks.speed_report import figure_table
 from benchmarks.talks import SAMPLE_RATE, Talk, add_data_options, chosen_talks, lay_out

@@ -15,8 +15,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from asradapt.corpus.names import RUN_SUMMARY
 from asradapt.errors import AsrAdaptError
+from asradapt.text.names import RUN_SUMMARY
 from benchmarks.peer_mllr import export_model, has_sphinxtrain
 from benchmarks.process import Cost, describe_machine, measure, run_main, transcribe_command
 from benchmarks.speed_report import PEER, Result, report
@@ -110,7 +110,10 @@ def _run_rounds(
 
 
 def _result(system: System, runs: Sequence[_Run], talks: Sequence[Talk]) -> Result:
-    from asradapt.evaluation.scoring import ErrorCounts, score_paths  # big: only after measuring
+    from asradapt.evaluation.scoring import (
+        ErrorCounts,
+        score_paths,  # big: only after measuring
+    )
 
     counts = [each for run in runs for each in score_paths(run.stm, run.output).values()]
     if len(counts) != len(talks):

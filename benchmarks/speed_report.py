@@ -10,7 +10,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from asradapt.storage import atomic_path, write_text
+from asradapt.runtime.storage import atomic_path, write_text
 
 PEER = "PocketSphinx"
 

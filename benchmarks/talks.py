@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from asradapt.corpus.media import decode_track, sound_tracks
-from asradapt.corpus.names import NameMatcher
+from asradapt.audio.media import decode_track, sound_tracks
+from asradapt.audio.segmentation import Span, without_overlap
 from asradapt.corpus.passages import is_ignored
 from asradapt.corpus.recordings import find_sources
-from asradapt.corpus.segmentation import Span, without_overlap
 from asradapt.corpus.timed_text import read_stm
-from asradapt.corpus.transcript import Seconds
 from asradapt.errors import AsrAdaptError
+from asradapt.runtime.timing import Seconds
+from asradapt.text.names import NameMatcher
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE_RATE = 16000

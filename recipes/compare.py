@@ -23,21 +23,21 @@ from hydra import compose, initialize_config_dir
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
+from asradapt.audio.source import Failure
 from asradapt.cli import transcribe
 from asradapt.cli.arguments import hydra_arguments, quoted
 from asradapt.cli.assembly import build_transcriber
 from asradapt.cli.launch import CONFIG_FOLDER
+from asradapt.corpus.jobs import make_jobs
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references
-from asradapt.corpus.source import Failure
 from asradapt.errors import AsrAdaptError
 from asradapt.evaluation.bootstrap import paired_bootstrap
 from asradapt.evaluation.scoring import ErrorCounts, score_passages
 from asradapt.evaluation.selection import SelectionReport
-from asradapt.formats.run_folder import RunFolder
-from asradapt.pipeline.jobs import make_jobs
-from asradapt.pipeline.workers import Workers
-from asradapt.storage import write_text
+from asradapt.runs.run_folder import RunFolder
+from asradapt.runtime.storage import write_text
+from asradapt.runtime.workers import Workers
 from asradapt.weighting.units import UNITS
 
 BASELINE = "baseline"

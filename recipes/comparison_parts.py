@@ -13,21 +13,21 @@ from torch import Tensor
 
 import asradapt
 from asradapt.acoustic.base import AcousticModel
-from asradapt.cache import Arrays, content_key
+from asradapt.adaptation.chain import Adaptation
+from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.evaluation.selection import SelectionReport
 from asradapt.language.base import LanguageModel
 from asradapt.language.word_graph import WordGraph
 from asradapt.lattice.lattice import Lattice
-from asradapt.pipeline.adaptation import Adaptation
 from asradapt.pipeline.passes import Passes
 from asradapt.pipeline.supervision import assign_known_words
 from asradapt.pipeline.talk import Talk
 from asradapt.pipeline.transcriber import Result, Transcriber
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime.cache import Arrays, content_key
+from asradapt.runtime.storage import atomic_path
+from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
 from asradapt.search.recognition import Recognition
-from asradapt.storage import atomic_path
-from asradapt.weighting.base import FrameWeighting, RecognisedSegment
 
 _FIRST_PASS_CODE = ("acoustic", "features", "graph", "language", "lattice", "search")
 

@@ -15,12 +15,12 @@ from comparison_parts import CachingTranscriber
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
+from asradapt.adaptation.chain import Adaptation
+from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.adaptation.statistics import StatePosteriors
+from asradapt.cli.language_files import UNIT_LOOP, with_grammar
 from asradapt.errors import AsrAdaptError
-from asradapt.pipeline.adaptation import Adaptation
-from asradapt.pipeline.models import UNIT_LOOP, with_grammar
 from asradapt.search.decoder import Decoder
-from asradapt.weighting.base import RecognisedSegment
 
 _RECIPE = Path(__file__).parent / "tsurumi1994" / "syllable_hmms" / "comparison.yaml"
 _ROW = "free_loop_labels"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from asradapt.corpus.audio import resample
+from asradapt.audio.loading import resample
 from asradapt.formats.bundle import load_model
 from asradapt.search.decoder import Decoder
 from asradapt.search.engines import make_engine

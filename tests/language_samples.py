@@ -6,7 +6,7 @@ from itertools import accumulate
 import torch
 
 from asradapt.language.base import NO_WORD
-from asradapt.language.lexicon import Lexicon, Pronunciation
+from asradapt.lexicon.lexicon import Lexicon, Pronunciation
 
 GROUPS = [
     ["the", "a", "this"],

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pocketsphinx import Decoder
 
-from asradapt.corpus.segmentation import Span
+from asradapt.audio.segmentation import Span
 from asradapt.errors import AsrAdaptError
 from benchmarks import peer_mllr
 from benchmarks.process import measure

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from asradapt.audio.media import decode_track
 from asradapt.cli.main import main
-from asradapt.corpus.media import decode_track
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [

@@ -7,8 +7,8 @@ import torch
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.acoustic.hmm import NO_STATE, Hmm, WordPosition
 from asradapt.features.mfcc import Mfcc
-from asradapt.language.lexicon import Lexicon, Pronunciation
 from asradapt.language.smoothing import train_ngram
+from asradapt.lexicon.lexicon import Lexicon, Pronunciation
 from asradapt.search.speech_model import SpeechModel
 
 PHONES = ("a", "SIL", "b", "NOISE", "c")

@@ -9,8 +9,8 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from asradapt.kernels import bare_kernel
-from asradapt.simd import (
+from asradapt.runtime.kernels import bare_kernel
+from asradapt.runtime.simd import (
     LANES,
     TILE,
     add,

@@ -6,7 +6,7 @@ from enum import IntEnum
 import torch
 from torch import Tensor
 
-from asradapt.cache import Arrays, pack_strings, unpack_strings
+from asradapt.runtime.cache import Arrays, pack_strings, unpack_strings
 
 NO_STATE = -1
 

@@ -12,7 +12,7 @@ from asradapt.cli.display import progress_bar, show_failures
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.profile import is_profile
 from asradapt.pipeline.enrolment import learn_profile, of_one_speaker
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime.workers import Workers
 
 
 def run(config: DictConfig) -> dict[str, Any]:

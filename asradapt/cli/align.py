@@ -8,17 +8,17 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from asradapt.audio.source import Failure
 from asradapt.cli.assembly import build_transcriber, known_word_jobs
 from asradapt.cli.display import progress_bar, show_failures, show_table
 from asradapt.cli.settings_key import settings_key
-from asradapt.corpus.names import RUN_SUMMARY
-from asradapt.corpus.source import Failure
-from asradapt.formats.run_folder import RunFolder
-from asradapt.pipeline.alignment_batch import align_into
-from asradapt.pipeline.batch import scratch_folder
-from asradapt.pipeline.earlier_files import SETTINGS, check_not_shared, set_aside_foreign
-from asradapt.pipeline.workers import Workers
-from asradapt.storage import write_text
+from asradapt.runs.alignment_batch import align_into
+from asradapt.runs.batch import scratch_folder
+from asradapt.runs.earlier_files import SETTINGS, check_not_shared, set_aside_foreign
+from asradapt.runs.run_folder import RunFolder
+from asradapt.runtime.storage import write_text
+from asradapt.runtime.workers import Workers
+from asradapt.text.names import RUN_SUMMARY
 
 logger = logging.getLogger(__name__)
 

@@ -6,27 +6,26 @@ from typing import Any, get_args, get_type_hints
 from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
-from asradapt.cli.settings_key import NOT_SETTINGS
-from asradapt.corpus.segmentation import PauseSegmenter
-from asradapt.corpus.source import Failure
-from asradapt.errors import AsrAdaptError
-from asradapt.formats.bundle import MODEL_FILE, load_model
-from asradapt.formats.profile import Profile
-from asradapt.language.lexicon import Pronunciation
-from asradapt.pipeline.adaptation import Adaptation
-from asradapt.pipeline.devices import checked_device
-from asradapt.pipeline.jobs import jobs_with_known_words
-from asradapt.pipeline.models import (
+from asradapt.adaptation.chain import Adaptation
+from asradapt.audio.segmentation import PauseSegmenter
+from asradapt.audio.source import Failure
+from asradapt.cli.language_files import (
     UNIT_LOOP,
     guessed_words,
     with_grammar,
     with_language_files,
     with_topics,
 )
+from asradapt.cli.settings_key import NOT_SETTINGS
+from asradapt.corpus.jobs import Job, jobs_with_known_words
+from asradapt.errors import AsrAdaptError
+from asradapt.formats.bundle import MODEL_FILE, load_model
+from asradapt.formats.profile import Profile
+from asradapt.lexicon.lexicon import Pronunciation
 from asradapt.pipeline.other_systems import CtmSystem, TranscriberSystem
-from asradapt.pipeline.talk import Job
 from asradapt.pipeline.transcriber import OtherSystem, Transcriber
-from asradapt.pipeline.workers import available_cores
+from asradapt.runtime.devices import checked_device
+from asradapt.runtime.workers import available_cores
 from asradapt.search.decoder import Decoder
 from asradapt.search.engine import Engine
 from asradapt.search.engines import make_engine

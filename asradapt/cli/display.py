@@ -11,7 +11,7 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from asradapt.corpus.source import Failure
+from asradapt.audio.source import Failure
 
 
 @contextmanager

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib import metadata
 
-from asradapt.cache import cache_folder
 from asradapt.errors import AsrAdaptError
+from asradapt.runtime.cache import cache_folder
 
 _PACKAGES = "asradapt torch torchaudio k2 numpy numba lhotse hydra-core pocketsphinx av soundfile"
 _ESSENTIAL_MODULES = ("torch", "torchaudio", "numba", "lhotse", "hydra", "av", "soundfile")

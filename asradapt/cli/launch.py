@@ -56,7 +56,7 @@ def launch(command: str, arguments: Sequence[str]) -> int:
         if config.get("verbose"):
             logging.getLogger("asradapt").setLevel(logging.INFO)
         if command in ("transcribe", "train"):
-            from asradapt import cluster
+            from asradapt.runtime import cluster
 
             sweep.enter_context(cluster.joined(config.device))
         summary = importlib.import_module(f"asradapt.cli.{command}").run(config)

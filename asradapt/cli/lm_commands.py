@@ -3,19 +3,20 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from asradapt.corpus.documents import read_sentences
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import load_model
 from asradapt.formats.sphinx_lm import read_ngram
 from asradapt.language.arpa import write_arpa
-from asradapt.language.diagnostics import compare_words, perplexity
+from asradapt.language.diagnostics import perplexity
 from asradapt.language.interpolation import NgramMixture, estimate_weights, merge
-from asradapt.language.lexicon_file import read_lexicon, read_word_list
 from asradapt.language.ngram import BackoffNgram
 from asradapt.language.pruning import prune, truncate
 from asradapt.language.smoothing import token_stream, train_ngram
 from asradapt.language.word_classes import cluster_words, expected_bigrams, text_bigrams
-from asradapt.storage import write_text
+from asradapt.lexicon.coverage import compare_words
+from asradapt.lexicon.lexicon_file import read_lexicon, read_word_list
+from asradapt.runtime.storage import write_text
+from asradapt.text.documents import read_sentences
 
 _EMBEDDED = Path("embedded")
 

@@ -10,8 +10,8 @@ from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
 import asradapt
-from asradapt.cache import content_key
 from asradapt.formats.bundle import MODEL_FILE
+from asradapt.runtime.cache import content_key
 from asradapt.weighting.learned import EMBEDDED
 
 NOT_SETTINGS = ("input", "output", "reference", "segments", "notes", "jobs", "verbose", "unit")

@@ -12,17 +12,17 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from asradapt import cluster
 from asradapt.cli.assembly import build, optional_path
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import save_model
-from asradapt.pipeline.devices import checked_device
-from asradapt.pipeline.training.language import LanguageTraining, Units
-from asradapt.pipeline.training.trainer import Progress, Trainer
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime import cluster
+from asradapt.runtime.devices import checked_device
+from asradapt.runtime.storage import write_text
+from asradapt.runtime.workers import Workers
 from asradapt.search.engines import make_engine
-from asradapt.storage import write_text
 from asradapt.training.corpus import Corpus
+from asradapt.training.language import LanguageTraining, UnitSpeller
+from asradapt.training.trainer import Progress, Trainer
 
 _FAILURES_SHOWN = 5
 
@@ -51,7 +51,7 @@ def run(config: DictConfig) -> dict[str, Any]:
                 f"{len(corpus.utterances)} utterances; features and checkpoints go to {work}",
                 flush=True,
             )
-        units = Units(corpus, lexicon=optional_path(config.lexicon), **config.units)
+        units = UnitSpeller(corpus, lexicon=optional_path(config.lexicon), **config.units)
         with closing(_Log(work / "tensorboard")) as log:
             trained = trainer.train(corpus, units, language, workers, log.report)
     if trained is None:

@@ -10,21 +10,19 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from asradapt import cluster
+from asradapt.audio.source import Failure, Source
 from asradapt.cli.assembly import assemble, input_paths, optional_path
 from asradapt.cli.display import progress_bar, show_failures, show_summary
 from asradapt.cli.settings_key import settings_key
-from asradapt.corpus.names import RUN_SUMMARY
+from asradapt.corpus.jobs import by_speaker, make_jobs
 from asradapt.corpus.passages import Reference
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references
-from asradapt.corpus.source import Failure, Source
 from asradapt.errors import AsrAdaptError
 from asradapt.evaluation.report.page import Report
 from asradapt.evaluation.summary import ScoredRecording, summarise
-from asradapt.formats.run_folder import RunFolder
-from asradapt.pipeline.batch import scratch_folder, transcribe_groups
-from asradapt.pipeline.earlier_files import (
+from asradapt.runs.batch import scratch_folder, transcribe_groups
+from asradapt.runs.earlier_files import (
     REPORT,
     SETTINGS,
     check_not_overwritten,
@@ -35,9 +33,12 @@ from asradapt.pipeline.earlier_files import (
     withdraw_totals,
     write_shared_words,
 )
-from asradapt.pipeline.jobs import by_speaker, make_jobs, own_share
-from asradapt.pipeline.workers import Workers
-from asradapt.storage import write_text
+from asradapt.runs.groups import own_share
+from asradapt.runs.run_folder import RunFolder
+from asradapt.runtime import cluster
+from asradapt.runtime.storage import write_text
+from asradapt.runtime.workers import Workers
+from asradapt.text.names import RUN_SUMMARY
 
 
 def run(config: DictConfig) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""Recordings, references and text, from the user's files to lhotse cuts and words."""
+"""What the user gives: recordings, manifests and references, gathered into jobs."""

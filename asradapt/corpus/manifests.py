@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from asradapt.corpus.fields import content_lines, number, parse_json, time_range
-from asradapt.corpus.media import stated_duration
-from asradapt.corpus.text_files import numbered_lines, read_text
-from asradapt.corpus.transcript import Seconds
+from asradapt.audio.media import stated_duration
 from asradapt.errors import AsrAdaptError
+from asradapt.runtime.timing import Seconds
+from asradapt.text.fields import content_lines, number, parse_json, time_range
+from asradapt.text.text_files import numbered_lines, read_text
 
 _LHOTSE_NAME = re.compile(r"\.jsonl(\.gz)?$|(cuts|recordings|supervisions).*\.json(\.gz)?$", re.I)
 # Each with the fewest fields that its lines have.
@@ -21,7 +21,7 @@ _URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Segment:
+class Supervision:
     """An utterance of a manifest. Without times it is the whole recording."""
 
     times: tuple[Seconds, Seconds] | None
@@ -55,7 +55,7 @@ class Entry:
     """What manifests say about one recording, or one channel of it."""
 
     audio: Audio | None = None
-    segments: list[Segment] = field(default_factory=list)
+    segments: list[Supervision] = field(default_factory=list)
 
 
 def is_lhotse_manifest(path: Path) -> bool:
@@ -89,7 +89,9 @@ def read_kaldi_folder(folder: Path) -> dict[str, Entry]:
             name = fields[0]
             end = _end_of(entries[name], place) if number(fields[2], place) == -1 else fields[2]
             times = time_range(fields[1], end, place)
-        entries[name].segments.append(Segment(times, speakers.get(utterance), texts.get(utterance)))
+        entries[name].segments.append(
+            Supervision(times, speakers.get(utterance), texts.get(utterance))
+        )
     # As in Kaldi, a recording that `segments` leaves out is not part of the data.
     return {name: entry for name, entry in entries.items() if entry.segments}
 
@@ -118,7 +120,7 @@ def read_lhotse_manifests(paths: Sequence[Path]) -> dict[str, Entry]:
     """Join cuts, recordings and supervisions. Channels with their own segments stay apart."""
     recordings: dict[str, dict[int | None, Audio]] = {}
     # Cuts often repeat the supervisions beside them; a dictionary keeps each once, in order.
-    segments: dict[str, dict[int | None, dict[Segment, None]]] = defaultdict(dict)
+    segments: dict[str, dict[int | None, dict[Supervision, None]]] = defaultdict(dict)
     for path in paths:
         for place, item in _json_items(path):
             try:
@@ -166,7 +168,7 @@ def _channels_of(recording: dict[str, Any], manifest: Path) -> dict[int | None, 
     return channels
 
 
-def _segments_of(item: dict[str, Any], place: str) -> Iterator[tuple[str, int | None, Segment]]:
+def _segments_of(item: dict[str, Any], place: str) -> Iterator[tuple[str, int | None, Supervision]]:
     if "sources" in item:
         return
     if "tracks" in item:
@@ -186,5 +188,5 @@ def _segments_of(item: dict[str, Any], place: str) -> Iterator[tuple[str, int | 
         yield (
             str(item.get("recording", {}).get("id") or supervision["recording_id"]),
             None if channel is None else int(channel),
-            Segment(times, None if speaker is None else str(speaker), text and str(text)),
+            Supervision(times, None if speaker is None else str(speaker), text and str(text)),
         )

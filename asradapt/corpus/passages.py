@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from asradapt.corpus.normalisation import normalise
-from asradapt.corpus.segmentation import Span
-from asradapt.corpus.transcript import Seconds, Transcript, Word
+from asradapt.audio.segmentation import Span
+from asradapt.runtime.timing import Seconds
+from asradapt.text.normalisation import normalise
+from asradapt.transcript.words import Transcript, Word
 
 _IGNORE_MARK = "ignore_time_segment_in_scoring"
 # <unk>, [laughter], {NOISE}, %hesitation, and the number of a pronunciation as in "the(2)".

@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from asradapt.corpus.folders import visible_files
+from asradapt.audio.segmentation import Span, without_overlap
+from asradapt.audio.source import Failure, Source
 from asradapt.corpus.manifests import (
     Entry,
     is_lhotse_manifest,
@@ -15,10 +16,9 @@ from asradapt.corpus.manifests import (
     read_kaldi_folder,
     read_lhotse_manifests,
 )
-from asradapt.corpus.names import MEDIA_SUFFIX, RUN_SUMMARY, file_stem, folded
-from asradapt.corpus.segmentation import Span, without_overlap
-from asradapt.corpus.source import Failure, Source
 from asradapt.errors import AsrAdaptError
+from asradapt.text.folders import visible_files
+from asradapt.text.names import MEDIA_SUFFIX, RUN_SUMMARY, file_stem, folded
 
 _RESERVED_NAME = Path(RUN_SUMMARY).stem
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 
-from asradapt.corpus.fields import content_lines
+from asradapt.audio.segmentation import Span
 from asradapt.corpus.manifests import (
     Entry,
     is_lhotse_manifest,
@@ -14,8 +14,6 @@ from asradapt.corpus.manifests import (
     read_kaldi_table,
     read_lhotse_manifests,
 )
-from asradapt.corpus.names import NameMatcher
-from asradapt.corpus.normalisation import sentences
 from asradapt.corpus.passages import (
     Passage,
     Reference,
@@ -23,11 +21,13 @@ from asradapt.corpus.passages import (
     timed_passage,
     without_annotations,
 )
-from asradapt.corpus.segmentation import Span
-from asradapt.corpus.text_files import read_text, stem_and_suffix
 from asradapt.corpus.timed_text import CUE_TIMES, NIST_COLUMNS, read_ctm, read_stm, read_subtitles
-from asradapt.corpus.transcript import Word
-from asradapt.corpus.transcript_json import is_transcript, read_transcript
+from asradapt.text.fields import content_lines
+from asradapt.text.names import NameMatcher
+from asradapt.text.normalisation import sentences
+from asradapt.text.text_files import read_text, stem_and_suffix
+from asradapt.transcript.json_file import is_transcript, read_transcript
+from asradapt.transcript.words import Word
 
 _TIME = r"\d+(?:[.,\uff0e]\d+)*"
 _STM_LINE = re.compile(rf"\S+\s+\w\s+\S+\s+{_TIME}\s+{_TIME}(?:\s|$)")

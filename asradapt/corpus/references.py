@@ -6,16 +6,16 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from asradapt.corpus.folders import visible_tree
+from asradapt.audio.segmentation import Span, without_overlap
 from asradapt.corpus.manifests import is_lhotse_manifest
-from asradapt.corpus.names import RUN_SUMMARY, NameMatcher, folded
 from asradapt.corpus.passages import Reference, is_ignored
 from asradapt.corpus.reference_files import Contents, read_reference_file, read_supervisions
-from asradapt.corpus.segmentation import Span, without_overlap
-from asradapt.corpus.text_files import stem_and_suffix
 from asradapt.corpus.timed_text import read_stm
-from asradapt.corpus.transcript_json import is_transcript
 from asradapt.errors import AsrAdaptError
+from asradapt.text.folders import visible_tree
+from asradapt.text.names import RUN_SUMMARY, NameMatcher, folded
+from asradapt.text.text_files import stem_and_suffix
+from asradapt.transcript.json_file import is_transcript
 
 logger = logging.getLogger(__name__)
 

@@ -6,11 +6,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from asradapt.corpus.fields import content_lines, number, time_range
-from asradapt.corpus.segmentation import Span
-from asradapt.corpus.text_files import numbered_lines
-from asradapt.corpus.transcript import Seconds, Word
+from asradapt.audio.segmentation import Span
 from asradapt.errors import AsrAdaptError
+from asradapt.runtime.timing import Seconds
+from asradapt.text.fields import content_lines, number, time_range
+from asradapt.text.text_files import numbered_lines
+from asradapt.transcript.words import Word
 
 NIST_COLUMNS = 5
 """The fewest fields that a line of an STM or a CTM has."""

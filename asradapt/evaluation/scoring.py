@@ -7,10 +7,11 @@ from pathlib import Path
 
 from asradapt.corpus.passages import Reference, spoken_words
 from asradapt.corpus.references import NoMatchError, read_references
-from asradapt.corpus.transcript import Seconds, Transcript
 from asradapt.errors import AsrAdaptError
-from asradapt.evaluation.alignment import align_words
-from asradapt.language.kana import morae
+from asradapt.lexicon.kana import morae
+from asradapt.runtime.timing import Seconds
+from asradapt.transcript.edit_distance import align_words
+from asradapt.transcript.words import Transcript
 
 logger = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from asradapt.corpus.passages import Reference
-from asradapt.corpus.transcript import Transcript
 from asradapt.evaluation.scoring import ErrorCounts, Pair, align_transcript
+from asradapt.transcript.words import Transcript
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,19 @@
 """Waveforms of different lengths in one call, for the front ends that allow it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
 from asradapt.features.cepstra import CepstralFrontEnd
 from asradapt.features.lpc import LpcMelCepstra
 from asradapt.features.mfcc import Mfcc
 from asradapt.features.spliced import Spliced
+from asradapt.runtime.halving import GPU_BATCH_FRAMES
+from asradapt.runtime.timing import Seconds
 
 
 def is_built_in(front_end: FrontEnd) -> bool:
@@ -37,3 +40,41 @@ def padded_features(
     padded = pad_sequence(list(waveforms), batch_first=True).to(device)
     features = front_end(padded, torch.tensor(counts, device=device)).cpu()
     return [own[:count] for own, count in zip(features, counts, strict=True)]
+
+
+def features_of(front_end: FrontEnd, samples: Tensor, device: torch.device) -> Tensor:
+    """(frames, dim) for one segment's `samples`, at the front end's rate."""
+    features = front_end(samples[None].to(device))
+    if features.dim() != 3 or len(features) != 1:
+        raise AsrAdaptError(
+            f"{type(front_end).__name__} returned shape {tuple(features.shape)} for one "
+            "waveform, not (batch, time, dim)"
+        )
+    # The built-in front ends are spared this wait for the device.
+    if not is_built_in(front_end) and not features.isfinite().all():
+        raise AsrAdaptError(f"{type(front_end).__name__} returned NaN or infinity")
+    return features[0]
+
+
+def batch_features(
+    front_end: FrontEnd, waveforms: Sequence[Tensor], device: torch.device
+) -> list[Tensor]:
+    """(frames, dim) for each of the `waveforms` (samples,) of one of `feature_batches`."""
+    if len(waveforms) > 1:
+        return padded_features(front_end, waveforms, device)
+    return [features_of(front_end, samples, device) for samples in waveforms]
+
+
+def feature_batches(
+    front_end: FrontEnd, durations: Sequence[Seconds], device: torch.device
+) -> Iterator[list[int]]:
+    """Places of a recording's segments: singly on a CPU, and on a GPU by length, to pad little."""
+    if device.type == "cpu" or not is_built_in(front_end):
+        yield from ([at] for at in range(len(durations)))
+        return
+    left = sorted(range(len(durations)), key=lambda at: -durations[at])
+    while left:
+        longest = 1 + int(durations[left[0]] / front_end.frame_shift)
+        size = max(1, GPU_BATCH_FRAMES // longest)
+        yield left[:size]
+        left = left[size:]

@@ -1,1 +1,1 @@
-"""What is stored: bundles, profiles, transcripts and subtitles; model import."""
+"""What is stored: model bundles and speaker profiles, and the import of Sphinx's models."""

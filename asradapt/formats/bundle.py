@@ -1,10 +1,9 @@
-"""Model bundles, and the embedded US English model.
+"""Model bundles.
 
 A bundle is a folder that holds `model.safetensors`. Its header names classes from the tables here
 and nothing else, so loading one runs no code of its choosing.
 """
 
-import importlib.util
 import inspect
 from pathlib import Path
 from typing import Any
@@ -13,23 +12,23 @@ import torch
 
 from asradapt.acoustic.gmm import DiagonalGmm, FullCovarianceGmm, GaussianMixtures, TiedMixtureGmm
 from asradapt.acoustic.hmm import Hmm
-from asradapt.cache import Arrays, cached_arrays, content_key
 from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
 from asradapt.features.lpc import LpcMelCepstra
 from asradapt.features.mfcc import Mfcc
 from asradapt.features.spliced import Spliced
-from asradapt.formats.container import prefixed, read_container, under, write_container
-from asradapt.language.lexicon import Lexicon
+from asradapt.formats.container import read_container, under, write_container
+from asradapt.formats.embedded import embedded_model
+from asradapt.formats.model_arrays import model_arrays
 from asradapt.language.ngram import BackoffNgram
+from asradapt.lexicon.lexicon import Lexicon
+from asradapt.runtime.cache import Arrays
 from asradapt.search.speech_model import SpeechModel
 
 FORMAT_VERSION = 1
 MODEL_FILE = "model.safetensors"
 
 _KIND = "model bundle"
-_IMPORT_VERSION = 1
-"""Part of the cache key: raise it whenever importing the embedded model gives other arrays."""
 _FRONT_ENDS: dict[str, type[FrontEnd]] = {
     kind.__name__: kind for kind in (Mfcc, LpcMelCepstra, Spliced)
 }
@@ -49,13 +48,13 @@ def save_model(model: SpeechModel, folder: str | Path) -> None:
     }
     if model.canonical_model is not None:
         header["canonical_model"] = _name_in(_MIXTURES, model.canonical_model)
-    write_container(Path(folder) / MODEL_FILE, _KIND, FORMAT_VERSION, header, _arrays(model))
+    write_container(Path(folder) / MODEL_FILE, _KIND, FORMAT_VERSION, header, model_arrays(model))
 
 
 def load_model(bundle: str | Path | None = None) -> SpeechModel:
     """The model in a bundle; by default the embedded one, imported on first use and then cached."""
     if bundle is None:
-        return _embedded_model()
+        return _assemble(*embedded_model())
     path = Path(bundle) / MODEL_FILE if Path(bundle).is_dir() else Path(bundle)
     with read_container(path, _KIND, FORMAT_VERSION) as (header, arrays):
         model = _assemble(header, arrays)
@@ -96,22 +95,6 @@ def _tensors(arrays: Arrays) -> dict[str, torch.Tensor]:
     return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
 
-def module_arrays(module: torch.nn.Module) -> Arrays:
-    return {name: tensor.cpu().numpy() for name, tensor in module.state_dict().items()}
-
-
-def _arrays(model: SpeechModel) -> Arrays:
-    canonical = {} if model.canonical_model is None else module_arrays(model.canonical_model)
-    return {
-        **prefixed("canonical_model", canonical),
-        **prefixed("front_end", module_arrays(model.front_end)),
-        **prefixed("acoustic_model", module_arrays(model.acoustic_model)),
-        **prefixed("hmm", model.hmm.to_arrays()),
-        **prefixed("lexicon", model.lexicon.to_arrays()),
-        **prefixed("language_model", model.language_model.to_arrays()),
-    }
-
-
 def _mixtures(part: str, header: dict[str, Any], arrays: Arrays) -> GaussianMixtures:
     # Every kind of mixture is stored in the common layout, whatever its own constructor takes.
     kind = _MIXTURES[header[part]]
@@ -131,32 +114,3 @@ def _assemble(header: dict[str, Any], arrays: Arrays) -> SpeechModel:
         float(header["language_weight"]),
         _mixtures("canonical_model", header, arrays) if "canonical_model" in header else None,
     )
-
-
-def _embedded_model() -> SpeechModel:
-    package = importlib.util.find_spec("pocketsphinx")
-    if package is None or package.origin is None:
-        raise AsrAdaptError("the embedded model comes from the pocketsphinx package: install it")
-    folder = Path(package.origin).parent / "model" / "en-us"
-    acoustics, words, ngrams = (
-        folder / "en-us",
-        folder / "cmudict-en-us.dict",
-        folder / "en-us.lm.bin",
-    )
-
-    def build() -> Arrays:
-        from asradapt.formats.sphinx_acoustic import read_sphinx_acoustics
-        from asradapt.formats.sphinx_lm import read_sphinx_trie
-        from asradapt.language.lexicon_file import read_lexicon
-
-        parts = (*read_sphinx_acoustics(acoustics), read_lexicon(words), read_sphinx_trie(ngrams))
-        return _arrays(SpeechModel(Mfcc(), *parts))
-
-    key = content_key(_IMPORT_VERSION, words, ngrams, *sorted(acoustics.iterdir()))
-    header = {
-        "name": "en-us",
-        "language_weight": 8.5,
-        "front_end": {"class": Mfcc.__name__},
-        "acoustic_model": TiedMixtureGmm.__name__,
-    }
-    return _assemble(header, cached_arrays("model", key, build))

@@ -11,9 +11,9 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from asradapt.cache import Arrays, checksum
 from asradapt.errors import AsrAdaptError
-from asradapt.storage import atomic_path
+from asradapt.runtime.cache import Arrays, checksum
+from asradapt.runtime.storage import atomic_path
 
 
 def write_container(

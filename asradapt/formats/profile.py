@@ -8,10 +8,10 @@ import numpy as np
 import torch
 
 from asradapt.acoustic.gmm import GaussianMixtures
-from asradapt.cache import Arrays, content_key
 from asradapt.errors import AsrAdaptError
-from asradapt.formats.bundle import module_arrays
 from asradapt.formats.container import read_container, write_container
+from asradapt.formats.model_arrays import module_arrays
+from asradapt.runtime.cache import Arrays, content_key
 from asradapt.search.speech_model import SpeechModel
 
 FORMAT_VERSION = 1

@@ -15,7 +15,7 @@ from numpy import ndarray
 
 from asradapt.acoustic.hmm import WordPosition
 from asradapt.graph.network import END, JUNCTION, LIST, NODE, NONE
-from asradapt.kernels import bare_kernel
+from asradapt.runtime.kernels import bare_kernel
 
 _INTERNAL, _FIRST, _LAST, _ONLY = (int(position) for position in WordPosition)
 # Counters, and the tags of hash keys.

@@ -8,7 +8,7 @@ from asradapt.acoustic.hmm import Hmm
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.ragged import offsets, ranges
 from asradapt.language.base import SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabulary
-from asradapt.language.lexicon import Lexicon
+from asradapt.lexicon.lexicon import Lexicon
 
 FILLER = -1
 """The word id of silence and noises."""

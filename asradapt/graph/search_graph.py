@@ -7,7 +7,7 @@ from numpy import ndarray
 
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.network import END, JUNCTION, KIND, LABEL, LIST, NODE, NONE, TARGET, Network
-from asradapt.kernels import bare_kernel, kernel
+from asradapt.runtime.kernels import bare_kernel, kernel
 
 MAX_ARCS = 1 << 29
 

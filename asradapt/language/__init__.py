@@ -1,1 +1,1 @@
-"""Lexicons, n-grams, class n-grams and grammars."""
+"""N-grams, class n-grams and grammars."""

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from asradapt.corpus.text_files import numbered_lines
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import SENTENCE_END, SENTENCE_START, Vocabulary
 from asradapt.language.letter_case import lower_cased
 from asradapt.language.ngram import MAX_ORDER, BackoffNgram
 from asradapt.language.ngram_tables import LOG_ZERO, NgramTable, assemble
-from asradapt.storage import atomic_path
+from asradapt.runtime.storage import atomic_path
+from asradapt.text.text_files import numbered_lines
 
 logger = logging.getLogger(__name__)
 

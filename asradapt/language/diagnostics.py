@@ -1,4 +1,4 @@
-"""How well a language model fits a text, and a lexicon."""
+"""How well a language model fits a text."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,11 +8,9 @@ from typing import NamedTuple
 import torch
 
 from asradapt.errors import AsrAdaptError
-from asradapt.language.base import SENTENCE_END, SENTENCE_START, UNKNOWN, LanguageModel
-from asradapt.language.lexicon import Lexicon
+from asradapt.language.base import LanguageModel
 
 _SENTENCES_PER_BATCH = 10_000
-_NOT_SPOKEN = (SENTENCE_START, SENTENCE_END, UNKNOWN)
 
 
 class Perplexity(NamedTuple):
@@ -38,24 +36,3 @@ def perplexity(model: LanguageModel, sentences: Iterable[Sequence[str]]) -> Perp
         raise AsrAdaptError("there is no text to measure perplexity on")
     unknown = num_words + num_sentences - num_events
     return Perplexity(math.exp(min(-log_prob / num_events, 700)), num_sentences, num_words, unknown)
-
-
-class Disagreement(NamedTuple):
-    """Words that cannot be recognised, because only one of language model and lexicon has them.
-
-    Attributes:
-        unpronounced: the model's words that the lexicon lacks, the most probable first.
-        unmodelled: the lexicon's words that the model lacks.
-    """
-
-    unpronounced: list[str]
-    unmodelled: list[str]
-
-
-def compare_words(model: LanguageModel, lexicon: Lexicon) -> Disagreement:
-    by_probability = model.unigram_log_probs().argsort(descending=True).tolist()
-    words = [w for row in by_probability if (w := model.vocabulary.words[row]) not in _NOT_SPOKEN]
-    return Disagreement(
-        [word for word in words if word not in lexicon],
-        [word for word in lexicon.vocabulary.words if word not in model.vocabulary],
-    )

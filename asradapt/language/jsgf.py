@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
-from asradapt.corpus.text_files import read_text
 from asradapt.errors import AsrAdaptError
+from asradapt.text.text_files import read_text
 
 _MAX_NESTING = 100
 _TOKEN = re.compile(

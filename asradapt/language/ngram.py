@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from asradapt.cache import Arrays, pack_strings, unpack_strings
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import LanguageModel, Vocabulary
+from asradapt.runtime.cache import Arrays, pack_strings, unpack_strings
 
 WORD_BITS = 32
 WORD_MASK = (1 << WORD_BITS) - 1

@@ -7,12 +7,7 @@ from torch import Tensor
 from asradapt.errors import AsrAdaptError
 from asradapt.language.expected_counts import ngram_frequencies
 from asradapt.language.ngram import WORD_BITS, BackoffNgram, check_order
-from asradapt.language.ngram_tables import (
-    lower_order_probs,
-    normalised,
-    remaining_mass,
-    select,
-)
+from asradapt.language.ngram_tables import lower_order_probs, normalised, remaining_mass, select
 
 
 def truncate(model: BackoffNgram, order: int) -> BackoffNgram:

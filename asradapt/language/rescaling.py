@@ -10,10 +10,10 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from asradapt.cache import Arrays
 from asradapt.language.base import LanguageModel
 from asradapt.language.expected_counts import excess_probs, ngram_frequencies
 from asradapt.language.ngram import WORD_BITS, WORD_MASK, BackoffNgram
+from asradapt.runtime.cache import Arrays
 
 
 class RescalingTable(torch.nn.Module):

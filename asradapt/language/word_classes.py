@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse
 
 from asradapt.errors import AsrAdaptError
-from asradapt.kernels import kernel
 from asradapt.language.base import NO_WORD, SENTENCE_END, SENTENCE_START, Vocabulary
 from asradapt.language.expected_counts import ngram_frequencies
 from asradapt.language.ngram import BackoffNgram
+from asradapt.runtime.kernels import kernel
 
 MAX_CLASSES = 5000
 _MARKS = (SENTENCE_START, SENTENCE_END)

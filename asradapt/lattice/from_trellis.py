@@ -12,10 +12,10 @@ from asradapt.graph.network import NONE
 from asradapt.graph.pronunciations import Pronunciations
 from asradapt.graph.ragged import offsets
 from asradapt.graph.search_graph import SearchGraph
-from asradapt.kernels import kernel
 from asradapt.lattice import paths
 from asradapt.lattice.lattice import END, Lattice
 from asradapt.lattice.trellis import Trellis
+from asradapt.runtime.kernels import kernel
 
 _SAME_START = 5
 """Of a word's starts in one context within this many frames, only the best is kept."""

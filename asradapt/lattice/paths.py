@@ -6,7 +6,7 @@ Arcs are ordered so that all arcs into a node come before all arcs out of it.
 import numpy as np
 from numpy import ndarray
 
-from asradapt.kernels import kernel
+from asradapt.runtime.kernels import kernel
 
 
 @kernel

@@ -9,11 +9,11 @@ from numpy import ndarray
 
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.pronunciations import FILLER
-from asradapt.kernels import kernel
 from asradapt.language.base import NO_WORD, SENTENCE_END, SENTENCE_START, LanguageModel
 from asradapt.language.ngram_tables import LOG_ZERO
 from asradapt.language.word_graph import WordGraph
 from asradapt.lattice.lattice import END, Lattice
+from asradapt.runtime.kernels import kernel
 
 _MAX_ARCS_PER_FRAME = 30
 """Noise gives dense lattices, and each longer history multiplies their arcs."""

@@ -1,1 +1,1 @@
-"""The recognise-adapt loop and the jobs that are built on it."""
+"""Passes over talks, off-line and on-line."""

@@ -9,11 +9,11 @@ import torch
 from asradapt.acoustic.base import AcousticModel
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
+from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.statistics import StatePosteriors, Statistics, accumulate
 from asradapt.errors import AsrAdaptError
-from asradapt.pipeline.adaptation import Adaptation
 from asradapt.pipeline.talk import Segment, in_batches
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime.workers import Workers
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ def label(segment: Segment, adaptation: Adaptation, recognised_with: AcousticMod
             weights = torch.stack([posteriors.weights for posteriors in by_step])
             columns = by_step[0]._replace(weights=weights)._asdict()
             arrays = {name: column.cpu().numpy() for name, column in columns.items()}
-        segment.talk.shelf[segment, "posteriors"] = arrays
+        segment.talk.store[segment, "posteriors"] = arrays
 
 
 def adapt_speaker(
@@ -91,7 +91,7 @@ def _statistics(
 
 def _shelved(segment: Segment, place: int) -> StatePosteriors | None:
     """The labels that count for the step at `place`, if there are any."""
-    if not (arrays := segment.talk.shelf[segment, "posteriors"]):
+    if not (arrays := segment.talk.store[segment, "posteriors"]):
         return None
     arrays["weights"] = arrays["weights"][place]
     counted = arrays["weights"] > 0

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.fmllr import Fmllr
 from asradapt.adaptation.language import (
     CorpusClasses,
@@ -13,7 +14,6 @@ from asradapt.adaptation.language import (
 )
 from asradapt.adaptation.map import Map
 from asradapt.adaptation.mllr import Mllr
-from asradapt.pipeline.adaptation import Adaptation
 from asradapt.weighting.learned import EMBEDDED, LearnedWeighting
 
 

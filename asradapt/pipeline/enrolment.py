@@ -7,17 +7,18 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from asradapt.adaptation.chain import Adaptation
+from asradapt.audio.segmentation import Span, without_overlap
+from asradapt.audio.source import Failure
+from asradapt.corpus.jobs import Job
 from asradapt.corpus.passages import Reference
-from asradapt.corpus.segmentation import Span, without_overlap
-from asradapt.corpus.source import Failure
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.profile import Profile
-from asradapt.pipeline.adaptation import Adaptation
 from asradapt.pipeline.passes import Passes
-from asradapt.pipeline.shelf import Shelf
 from asradapt.pipeline.supervision import NOTHING_FITS
-from asradapt.pipeline.talk import Job, Talk
-from asradapt.pipeline.workers import Workers
+from asradapt.pipeline.talk import Talk
+from asradapt.runtime.array_store import DiskStore
+from asradapt.runtime.workers import Workers
 
 if TYPE_CHECKING:
     from asradapt.pipeline.transcriber import Transcriber
@@ -88,7 +89,7 @@ def learn_profile(
     """
     adaptation = _supervised(transcriber.adaptation)
     with tempfile.TemporaryDirectory(prefix="asradapt-") as folder:
-        opened = [transcriber.open(job, workers, Shelf(Path(folder))) for job in jobs]
+        opened = [transcriber.open(job, workers, DiskStore(Path(folder))) for job in jobs]
         talks = [talk for talk in opened if isinstance(talk, Talk)]
         failures = [failure for failure in opened if isinstance(failure, Failure)]
         if not talks:

@@ -3,12 +3,12 @@
 import numpy as np
 import torch
 
+from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.language.counts import WordCounts
 from asradapt.language.base import NO_WORD, SENTENCE_END, LanguageModel
 from asradapt.lattice.rescoring import word_events
-from asradapt.pipeline.adaptation import Adaptation
 from asradapt.pipeline.talk import Segment, Talk
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime.workers import Workers
 from asradapt.search.recognition import Recognition
 
 _LEAST_COUNT = 0.02

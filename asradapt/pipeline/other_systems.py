@@ -4,15 +4,15 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from asradapt.corpus.names import NameMatcher
+from asradapt.audio.source import Failure
+from asradapt.corpus.jobs import Job
 from asradapt.corpus.passages import spoken_words
-from asradapt.corpus.source import Failure
 from asradapt.corpus.timed_text import read_ctm
-from asradapt.corpus.transcript import Word
 from asradapt.errors import AsrAdaptError
-from asradapt.pipeline.talk import Job
 from asradapt.pipeline.transcriber import Transcriber
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime.workers import Workers
+from asradapt.text.names import NameMatcher
+from asradapt.transcript.words import Word
 
 logger = logging.getLogger(__name__)
 

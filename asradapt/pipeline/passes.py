@@ -7,16 +7,16 @@ from itertools import groupby
 
 from asradapt.acoustic.base import AcousticModel
 from asradapt.acoustic.gmm import GaussianMixtures
-from asradapt.evaluation.alignment import align_words
+from asradapt.adaptation.chain import Adaptation
 from asradapt.formats.profile import Profile
 from asradapt.language.base import LanguageModel
 from asradapt.pipeline import acoustic_pass, language_pass
-from asradapt.pipeline.adaptation import Adaptation
-from asradapt.pipeline.halving import GPU_BATCH_FRAMES, halving
 from asradapt.pipeline.supervision import assign_known_words
 from asradapt.pipeline.talk import Segment, Talk, in_batches
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime.halving import GPU_BATCH_FRAMES, halving
+from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
+from asradapt.transcript.edit_distance import align_words
 
 logger = logging.getLogger(__name__)
 

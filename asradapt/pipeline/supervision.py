@@ -1,30 +1,18 @@
 """Deals a recording's known words out to its segments."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
+from asradapt.alignment.anchoring import anchor
 from asradapt.corpus.passages import Reference
-from asradapt.corpus.transcript import Seconds
-from asradapt.language.lexicon import Pronunciation
-from asradapt.language.pronunciation import Pronouncer
-from asradapt.pipeline.anchoring import anchor
 from asradapt.pipeline.talk import Segment, Talk
-from asradapt.search.decoder import Decoder
+from asradapt.runtime.timing import Seconds
 
 logger = logging.getLogger(__name__)
 
 NOTHING_FITS = "no part of the reference fits its audio"
 
 _SAME_TIME: Seconds = 0.02
-
-
-def alignable(
-    decoder: Decoder, words: Iterable[str], pronouncer: Pronouncer
-) -> tuple[Decoder, list[Pronunciation]]:
-    """A decoder that can align `words` and recognises as before, and its new pronunciations."""
-    lacking = [word for word in dict.fromkeys(words) if not decoder.can_align(word)]
-    added = [entry for word in lacking for entry in pronouncer.pronounce(word)]
-    return decoder.with_alignable_words(added), added
 
 
 def assign_known_words(talk: Talk) -> None:

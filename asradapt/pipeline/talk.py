@@ -10,48 +10,27 @@ import torch
 from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
-from asradapt.corpus.audio import open_recording
-from asradapt.corpus.passages import Reference
-from asradapt.corpus.segmentation import PauseSegmenter, Span, cuts_of
-from asradapt.corpus.source import Source
-from asradapt.corpus.transcript import Seconds, Transcript, Utterance, Word
-from asradapt.errors import AsrAdaptError
-from asradapt.features.batches import is_built_in, padded_features
-from asradapt.language.lexicon import Pronunciation
+from asradapt.adaptation.frame_weighting import RecognisedSegment
+from asradapt.alignment.hesitations import with_hesitations
+from asradapt.audio.loading import open_recording
+from asradapt.audio.segmentation import PauseSegmenter, Span, cuts_of
+from asradapt.audio.source import Source
+from asradapt.corpus.jobs import Job
+from asradapt.features.batches import batch_features, feature_batches
 from asradapt.lattice.lattice import Lattice
-from asradapt.pipeline.halving import GPU_BATCH_FRAMES, halving
-from asradapt.pipeline.shelf import Shelf
-from asradapt.pipeline.workers import Workers
+from asradapt.lexicon.lexicon import Pronunciation
+from asradapt.runtime.array_store import DiskStore
+from asradapt.runtime.halving import halving
+from asradapt.runtime.timing import Seconds
+from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
 from asradapt.search.recognition import Recognition
-from asradapt.search.speech_model import SpeechModel
-from asradapt.weighting.base import RecognisedSegment
-from asradapt.weighting.hesitations import with_hesitations
+from asradapt.transcript.words import Transcript, Utterance, Word
 
 if TYPE_CHECKING:
     from lhotse import MonoCut, Recording
 
 _LONGEST_GIVEN_SEGMENT: Seconds = 60.0
-
-
-@dataclass(frozen=True)
-class Job:
-    """A recording, and what the user gave with it.
-
-    Attributes:
-        known_words: set for supervised adaptation only.
-        notes: documents about this talk.
-    """
-
-    source: Source
-    known_words: Reference | None = None
-    notes: tuple[Path, ...] = ()
-
-    @property
-    def speakers(self) -> set[str]:
-        """The speakers that a manifest or an STM names."""
-        named = {span.speaker for span in self.source.spans or () if span.speaker}
-        return named | set(self.source.speakers)
 
 
 @dataclass(eq=False)
@@ -60,7 +39,7 @@ class Talk:
 
     job: Job
     decoder: Decoder
-    shelf: Shelf
+    store: DiskStore
     duration: Seconds = 0.0
     segments: list["Segment"] = field(default_factory=list)
     added_words: list[Pronunciation] = field(default_factory=list)
@@ -71,22 +50,24 @@ class Talk:
         return self.job.source.name
 
     def read(self, segmenter: PauseSegmenter, workers: Workers) -> None:
-        """Cut the audio into segments, and shelve their features."""
+        """Cut the audio into segments, and store their features."""
         front_end = self.decoder.model.front_end
 
         def cut() -> tuple["Recording", list["MonoCut"]]:
             with self.decoder.timer("reading"):
                 recording = open_recording(
-                    self.job.source, front_end.sample_rate, self.shelf.folder
+                    self.job.source, front_end.sample_rate, self.store.folder
                 )
                 return recording, cuts_of(recording, _spans(self.job.source, recording, segmenter))
 
         recording, cuts = workers.run(cut)
         self.duration, self.segments = recording.duration, [self._segment(cut) for cut in cuts]
-        batches = _feature_batches(self.decoder.model, cuts)
-        workers.each(partial(self._shelve_features, cuts), batches)
+        batches = feature_batches(
+            front_end, [cut.duration for cut in cuts], self.decoder.model.device
+        )
+        workers.each(partial(self._store_features, cuts), batches)
         for audio in recording.sources:
-            if Path(str(audio.source)).is_relative_to(self.shelf.folder):
+            if Path(str(audio.source)).is_relative_to(self.store.folder):
                 Path(str(audio.source)).unlink()
 
     def _segment(self, cut: "MonoCut") -> "Segment":
@@ -94,12 +75,14 @@ class Talk:
         sole_speaker = source.speakers[0] if len(source.speakers) == 1 else self.name
         return Segment(self, cut.start, cut.end, cut.supervisions[0].speaker or sole_speaker)
 
-    def _shelve_features(self, cuts: Sequence["MonoCut"], places: Sequence[int]) -> None:
+    def _store_features(self, cuts: Sequence["MonoCut"], places: Sequence[int]) -> None:
         with self.decoder.timer("reading"):
             audio = {at: torch.from_numpy(cuts[at].load_audio())[0] for at in places}
         sounding = {at: samples for at, samples in audio.items() if samples.any()}
         with self.decoder.timer("features"):
-            found = halving(partial(_batch_features, self.decoder.model), list(sounding.values()))
+            model = self.decoder.model
+            extract = partial(batch_features, model.front_end, device=model.device)
+            found = halving(extract, list(sounding.values()))
             for at, features in zip(sounding, found, strict=True):
                 self.segments[at].features = features
 
@@ -132,27 +115,27 @@ class Segment:
 
     @property
     def features(self) -> Tensor:
-        stored = self.talk.shelf[self, "features"]["features"]
+        stored = self.talk.store[self, "features"]["features"]
         return torch.from_numpy(stored).to(self.talk.decoder.model.device)
 
     @features.setter
     def features(self, features: Tensor) -> None:
-        self.talk.shelf[self, "features"] = {"features": features.cpu().numpy()}
+        self.talk.store[self, "features"] = {"features": features.cpu().numpy()}
         self.num_frames = len(features)
 
     @property
     def is_recognised(self) -> bool:
-        return (self, "lattice") in self.talk.shelf
+        return (self, "lattice") in self.talk.store
 
     @property
     def recognition(self) -> Recognition:
         return Recognition(
-            Lattice(**self.talk.shelf[self, "lattice"]), self.talk.decoder.pronunciations
+            Lattice(**self.talk.store[self, "lattice"]), self.talk.decoder.pronunciations
         )
 
     @recognition.setter
     def recognition(self, found: Recognition) -> None:
-        self.talk.shelf[self, "lattice"] = vars(found.lattice)
+        self.talk.store[self, "lattice"] = vars(found.lattice)
         self.words = found.timed_words(self.start, self.talk.decoder.model.front_end.frame_shift)
 
     def recognised(self, acoustic_model: AcousticModel) -> RecognisedSegment:
@@ -169,39 +152,6 @@ class Segment:
         return RecognisedSegment(
             self.start, features, self.recognition, decoder, acoustic_model, reference, others
         )
-
-
-def features_of(model: SpeechModel, samples: Tensor) -> Tensor:
-    """(frames, dim) for one segment's `samples`, at the front end's rate."""
-    features = model.front_end(samples[None].to(model.device))
-    if features.dim() != 3 or len(features) != 1:
-        raise AsrAdaptError(
-            f"{type(model.front_end).__name__} returned shape {tuple(features.shape)} for one "
-            "waveform, not (batch, time, dim)"
-        )
-    # The built-in front ends are spared this wait for the device.
-    if not is_built_in(model.front_end) and not features.isfinite().all():
-        raise AsrAdaptError(f"{type(model.front_end).__name__} returned NaN or infinity")
-    return features[0]
-
-
-def _batch_features(model: SpeechModel, waveforms: Sequence[Tensor]) -> list[Tensor]:
-    if len(waveforms) > 1:
-        return padded_features(model.front_end, waveforms, model.device)
-    return [features_of(model, samples) for samples in waveforms]
-
-
-def _feature_batches(model: SpeechModel, cuts: Sequence["MonoCut"]) -> Iterator[list[int]]:
-    """Places in `cuts`: one at a time on a CPU, and on a GPU by length, to need little padding."""
-    if model.device.type == "cpu" or not is_built_in(model.front_end):
-        yield from ([at] for at in range(len(cuts)))
-        return
-    left = sorted(range(len(cuts)), key=lambda at: -cuts[at].duration)
-    while left:
-        longest = 1 + int(cuts[left[0]].duration / model.front_end.frame_shift)
-        size = max(1, GPU_BATCH_FRAMES // longest)
-        yield left[:size]
-        left = left[size:]
 
 
 def in_batches(segments: Sequence[Segment], max_frames: int) -> Iterator[list[Segment]]:

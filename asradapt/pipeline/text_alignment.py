@@ -9,18 +9,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from asradapt.acoustic.base import AcousticModel
+from asradapt.alignment.alignable import alignable
+from asradapt.alignment.anchoring import anchor
+from asradapt.audio.segmentation import Span
+from asradapt.audio.source import Failure
+from asradapt.corpus.jobs import Job
 from asradapt.corpus.passages import Reference
-from asradapt.corpus.segmentation import Span
-from asradapt.corpus.source import Failure
-from asradapt.corpus.transcript import Seconds, Word
-from asradapt.language.pronunciation import Pronouncer
-from asradapt.pipeline.anchoring import anchor
+from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.pipeline.passes import Passes
-from asradapt.pipeline.shelf import Shelf
-from asradapt.pipeline.supervision import NOTHING_FITS, alignable
-from asradapt.pipeline.talk import Job, Segment, Talk
-from asradapt.pipeline.workers import Workers
+from asradapt.pipeline.supervision import NOTHING_FITS
+from asradapt.pipeline.talk import Segment, Talk
+from asradapt.runtime.array_store import DiskStore
+from asradapt.runtime.timing import Seconds
+from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
+from asradapt.transcript.words import Word
 from asradapt.weighting.units import units_of
 
 if TYPE_CHECKING:
@@ -90,7 +93,7 @@ def align_text(
     reference = job.known_words or Reference(())
     text = reference.words
     with tempfile.TemporaryDirectory(prefix="asradapt-", dir=scratch) as folder:
-        talk = transcriber.open(job, workers, Shelf(Path(folder)))
+        talk = transcriber.open(job, workers, DiskStore(Path(folder)))
         if isinstance(talk, Failure):
             return talk
         talk.decoder = workers.run(

@@ -8,31 +8,31 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar, cast
 
+from asradapt.adaptation.chain import Adaptation
+from asradapt.alignment.alignable import alignable
+from asradapt.audio.segmentation import PauseSegmenter
+from asradapt.audio.source import Failure
+from asradapt.corpus.jobs import Job, jobs_with_known_words
 from asradapt.corpus.recordings import find_sources
-from asradapt.corpus.segmentation import PauseSegmenter
-from asradapt.corpus.source import Failure
-from asradapt.corpus.transcript import Transcript, Word
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import load_model
 from asradapt.formats.profile import Profile, mixtures_of
-from asradapt.language.lexicon import Pronunciation
-from asradapt.language.pronunciation import Pronouncer
-from asradapt.pipeline.adaptation import Adaptation
+from asradapt.lexicon.lexicon import Pronunciation
+from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.pipeline.defaults import default_adaptation
-from asradapt.pipeline.devices import checked_device
 from asradapt.pipeline.enrolment import learn_profile, of_one_speaker
-from asradapt.pipeline.jobs import jobs_with_known_words
 from asradapt.pipeline.passes import Passes
-from asradapt.pipeline.rehearsal import rehearse
-from asradapt.pipeline.shelf import Shelf
-from asradapt.pipeline.supervision import alignable
-from asradapt.pipeline.talk import Job, Talk
+from asradapt.pipeline.talk import Talk
 from asradapt.pipeline.text_alignment import Alignment, align_text
-from asradapt.pipeline.workers import Workers, available_cores
+from asradapt.pipeline.trial_run import try_user_classes
+from asradapt.runtime.array_store import DiskStore
+from asradapt.runtime.devices import checked_device
+from asradapt.runtime.workers import Workers, available_cores
 from asradapt.search.decoder import Decoder
 from asradapt.search.engines import make_engine
 from asradapt.search.settings import DecodeSettings
 from asradapt.search.speech_model import SpeechModel
+from asradapt.transcript.words import Transcript, Word
 
 logger = logging.getLogger(__name__)
 
@@ -163,7 +163,7 @@ class Transcriber:
 
     def prepare(self, workers: Workers) -> None:
         """Try the user's own classes; then build or load what all talks share, side by side."""
-        workers.run(partial(rehearse, self.decoder, self.adaptation, len(self.others)))
+        workers.run(partial(try_user_classes, self.decoder, self.adaptation, len(self.others)))
         tasks: list[Callable[[], object]] = [lambda: self.decoder.graph]
         if self.adaptation.language is not None:
             tasks.append(partial(self.adaptation.language.prepare, self.decoder.language_model))
@@ -178,7 +178,7 @@ class Transcriber:
     ) -> list[Result | Failure]:
         """Recordings that share speakers, together. `advance` hears of the audio as it is done."""
         with tempfile.TemporaryDirectory(prefix="asradapt-", dir=scratch) as folder:
-            opened = [self.open(job, workers, Shelf(Path(folder))) for job in jobs]
+            opened = [self.open(job, workers, DiskStore(Path(folder))) for job in jobs]
             talks = [talk for talk in opened if isinstance(talk, Talk)]
             results = iter(list(self.results(talks, workers, advance)) if talks else ())
             for talk in talks:
@@ -197,15 +197,15 @@ class Transcriber:
             by_pass = {name: found[place] for name, found in transcripts.items()}
             yield Result(by_pass, talk.added_words, profiles)
 
-    def open(self, job: Job, workers: Workers, shelf: Shelf) -> Talk | Failure:
+    def open(self, job: Job, workers: Workers, store: DiskStore) -> Talk | Failure:
         """Read a recording into segments, with a decoder that knows its notes and its words."""
-        talk = Talk(job, self.decoder, shelf)
+        talk = Talk(job, self.decoder, store)
         try:
             if self.adaptation.supervised and job.known_words is None:
                 raise AsrAdaptError("supervised adaptation needs its words in reference=")
             workers.run(partial(self._add_words, talk))
             talk.read(self.segmenter, workers)
-            talk.others = [other(job, workers, shelf.folder) for other in self.others]
+            talk.others = [other(job, workers, store.folder) for other in self.others]
         except AsrAdaptError as error:
             return Failure(job.source.input, str(error).removeprefix(f"{job.source.input}: "))
         return talk
@@ -213,7 +213,7 @@ class Transcriber:
     def _add_words(self, talk: Talk) -> None:
         if talk.job.notes:
             from asradapt.adaptation.language.notes import add_notes
-            from asradapt.corpus.documents import read_sentences
+            from asradapt.text.documents import read_sentences
 
             decoder, sentences = self.decoder, read_sentences(talk.job.notes)
             with decoder.timer("language"):

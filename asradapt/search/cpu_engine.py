@@ -11,8 +11,8 @@ from numpy import ndarray
 from torch import Tensor
 
 from asradapt.graph.search_graph import SearchGraph
-from asradapt.kernels import kernel
 from asradapt.lattice.trellis import FINAL_ARC, Trellis
+from asradapt.runtime.kernels import kernel
 from asradapt.search.engine import Beams, Engine
 
 _FIRST_ROOM = 1 << 21

@@ -14,11 +14,12 @@ from asradapt.errors import AsrAdaptError
 from asradapt.graph.pronunciations import Pronunciations
 from asradapt.graph.search_graph import SearchGraph
 from asradapt.language.base import LanguageModel
-from asradapt.language.lexicon import Lexicon, Pronunciation
 from asradapt.language.word_graph import WordGraph
 from asradapt.lattice.from_trellis import word_lattice
 from asradapt.lattice.lattice import Lattice
 from asradapt.lattice.rescoring import constrain, rescore
+from asradapt.lexicon.lexicon import Lexicon, Pronunciation
+from asradapt.runtime.timing import StageTimer
 from asradapt.search.engine import Beams, Engine
 from asradapt.search.graph_builder import GraphBuilder
 from asradapt.search.losses import sum_paths
@@ -27,7 +28,6 @@ from asradapt.search.settings import DecodeSettings
 from asradapt.search.speech_model import SpeechModel
 from asradapt.search.state_lattice import StateLattice
 from asradapt.search.trellises import find_trellises, scores_along
-from asradapt.timing import StageTimer
 
 _LEAST_POSTERIOR = 1e-4
 _ALIGNMENT_BEAMS: Sequence[Beams] = (Beams(30.0, 2000, 50, 2.0), Beams(300.0, 20_000, 2000, 2.0))

@@ -14,8 +14,8 @@ from numpy import ndarray
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from asradapt.kernels import kernel
 from asradapt.lattice.paths import node_scores
+from asradapt.runtime.kernels import kernel
 
 
 class ForwardBackward(torch.autograd.Function):

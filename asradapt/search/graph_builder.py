@@ -9,15 +9,15 @@ import numpy as np
 import torch
 from numpy import ndarray
 
-from asradapt.cache import Arrays, cached_arrays, content_key
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.compiler import HclgCompiler
 from asradapt.graph.network import Network
 from asradapt.graph.pronunciations import FILLER, Pronunciations
 from asradapt.graph.search_graph import SearchGraph
 from asradapt.language.base import LanguageModel, Vocabulary
-from asradapt.language.lexicon import Lexicon, Pronunciation
 from asradapt.language.word_graph import WordGraph
+from asradapt.lexicon.lexicon import Lexicon, Pronunciation
+from asradapt.runtime.cache import Arrays, cached_arrays, content_key
 from asradapt.search.settings import DecodeSettings
 from asradapt.search.speech_model import SpeechModel
 

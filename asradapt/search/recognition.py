@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
-from asradapt.corpus.transcript import Seconds, Word
 from asradapt.graph.pronunciations import Pronunciations
 from asradapt.lattice.confidence import word_posteriors
 from asradapt.lattice.lattice import Lattice
+from asradapt.runtime.timing import Seconds
+from asradapt.transcript.words import Word
 
 CALIBRATION_SLOPE = 0.55
 CALIBRATION_OFFSET = -0.45

@@ -13,8 +13,8 @@ from asradapt.acoustic.hmm import NO_STATE, Hmm, WordPosition
 from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
 from asradapt.language.base import SENTENCE_END, SENTENCE_START
-from asradapt.language.lexicon import Lexicon
 from asradapt.language.ngram import WORD_BITS, WORD_MASK, BackoffNgram, NgramLevel
+from asradapt.lexicon.lexicon import Lexicon
 
 
 class SpeechModel(torch.nn.Module):

@@ -1,1 +1,1 @@
-"""Stages that train a model from a corpus."""
+"""Stages that train a model from a corpus, and the trainer that runs them."""

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from asradapt.acoustic.hmm import Hmm
 from asradapt.adaptation.statistics import StatePosteriors
-from asradapt.corpus.transcript import Seconds
+from asradapt.runtime.timing import Seconds
 from asradapt.training.corpus import TrainingUtterance
 
 # The columns of a visit: a stay in one state, told so that it holds for any tying of states.

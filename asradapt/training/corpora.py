@@ -5,11 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from asradapt.audio.source import Source
 from asradapt.corpus.passages import spoken_words
-from asradapt.corpus.source import Source
 from asradapt.errors import AsrAdaptError
-from asradapt.language.kana import is_kana
-from asradapt.language.lexicon import Pronunciation
+from asradapt.lexicon.kana import is_kana
+from asradapt.lexicon.lexicon import Pronunciation
 from asradapt.training.corpus import Corpus, TrainingUtterance, read_corpus
 
 _DIGIT_FILE = re.compile(r"(\d)_(.+)_\d+")

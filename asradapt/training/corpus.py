@@ -5,15 +5,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from asradapt.audio.media import stated_duration
+from asradapt.audio.source import Failure, Source
 from asradapt.corpus.manifests import is_lhotse_manifest
-from asradapt.corpus.media import stated_duration
 from asradapt.corpus.passages import Reference
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import NoMatchError, read_references
-from asradapt.corpus.source import Failure, Source
-from asradapt.corpus.transcript import Seconds
 from asradapt.errors import AsrAdaptError
-from asradapt.language.lexicon import Pronunciation
+from asradapt.lexicon.lexicon import Pronunciation
+from asradapt.runtime.timing import Seconds
 
 
 @dataclass(frozen=True)

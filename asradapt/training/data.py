@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from asradapt import cluster
-from asradapt.cache import Arrays, content_key, pack_strings, unpack_strings
-from asradapt.corpus.source import Failure
-from asradapt.corpus.transcript import Seconds
+from asradapt.audio.source import Failure
 from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
 from asradapt.features.spliced import Spliced
+from asradapt.runtime import cluster
+from asradapt.runtime.cache import Arrays, content_key, pack_strings, unpack_strings
+from asradapt.runtime.timing import Seconds
 from asradapt.search.engine import Engine
 from asradapt.training.chunks import FRAMES, Chunk, Example, plan_chunks
 from asradapt.training.corpus import TrainingUtterance

@@ -12,12 +12,12 @@ import safetensors.numpy
 import torch
 from torch import Tensor
 
-from asradapt.cache import Arrays, content_key, pack_strings, unpack_strings
-from asradapt.corpus.audio import open_recording
-from asradapt.corpus.source import Source
+from asradapt.audio.loading import open_recording
+from asradapt.audio.source import Source
 from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
-from asradapt.storage import atomic_path
+from asradapt.runtime.cache import Arrays, content_key, pack_strings, unpack_strings
+from asradapt.runtime.storage import atomic_path
 from asradapt.training.corpus import TrainingUtterance
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from asradapt.acoustic.hmm import Hmm
 from asradapt.adaptation.map import Map
 from asradapt.errors import AsrAdaptError
-from asradapt.language.syllables import JOINER
+from asradapt.lexicon.syllables import JOINER
 from asradapt.training.aligner import Aligner
 from asradapt.training.base import Stage
 from asradapt.training.data import TrainingData

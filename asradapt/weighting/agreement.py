@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
-from asradapt.corpus.transcript import Word
+from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.errors import AsrAdaptError
-from asradapt.weighting.base import RecognisedSegment
+from asradapt.transcript.edit_distance import matched
+from asradapt.transcript.words import Word
 from asradapt.weighting.selection import Selection
-from asradapt.weighting.units import check_unit, matched, sub_words, units_of
+from asradapt.weighting.units import check_unit, sub_words, units_of
 
 
 class Agreement(Selection):

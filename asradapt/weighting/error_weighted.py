@@ -6,12 +6,13 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
+from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import LanguageModel
 from asradapt.search.recognition import Recognition
-from asradapt.weighting.base import FrameWeighting, RecognisedSegment
+from asradapt.transcript.edit_distance import matched
 from asradapt.weighting.frame_scores import frame_scores
-from asradapt.weighting.units import matched, units_of
+from asradapt.weighting.units import units_of
 
 
 class ErrorWeighted(FrameWeighting):

@@ -5,7 +5,7 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
-from asradapt.weighting.base import RecognisedSegment
+from asradapt.adaptation.frame_weighting import RecognisedSegment
 
 
 def frame_scores(segment: RecognisedSegment, states: ndarray) -> Tensor:

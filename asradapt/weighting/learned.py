@@ -9,11 +9,11 @@ import torch
 from torch import Tensor
 
 from asradapt.adaptation.base import AcousticAdaptation
+from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.adaptation.labels import lattice_posteriors
-from asradapt.corpus.fields import parse_json
-from asradapt.corpus.text_files import read_text
 from asradapt.errors import AsrAdaptError
-from asradapt.weighting.base import FrameWeighting, RecognisedSegment
+from asradapt.text.fields import parse_json
+from asradapt.text.text_files import read_text
 from asradapt.weighting.posterior import PosteriorConfidence
 
 EMBEDDED = Path(__file__).with_suffix(".json")

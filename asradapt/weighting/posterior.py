@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from asradapt.weighting.base import FrameWeighting, RecognisedSegment
+from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 
 
 class PosteriorConfidence(FrameWeighting):

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from asradapt.adaptation.base import AcousticAdaptation
+from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.errors import AsrAdaptError
-from asradapt.weighting.base import FrameWeighting, RecognisedSegment
 
 
 class Product(FrameWeighting):

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.errors import AsrAdaptError
-from asradapt.weighting.base import RecognisedSegment
+from asradapt.transcript.edit_distance import aligned_places
 from asradapt.weighting.selection import Selection
-from asradapt.weighting.units import aligned_places, units_of
+from asradapt.weighting.units import units_of
 
 _Slot = list[int | None]
 """The place of each system's word in its own sequence; None where it has none."""

@@ -6,8 +6,8 @@ import torch
 from numpy import ndarray
 from torch import Tensor
 
+from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.errors import AsrAdaptError
-from asradapt.weighting.base import FrameWeighting, RecognisedSegment
 
 
 class Selection(FrameWeighting):

@@ -5,12 +5,11 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-from kaldialign import align
 from numpy import ndarray
 
 from asradapt.acoustic.hmm import Hmm
 from asradapt.errors import AsrAdaptError
-from asradapt.language.syllables import JOINER, syllables
+from asradapt.lexicon.syllables import JOINER, syllables
 from asradapt.search.recognition import Recognition
 
 UNITS = ("word", "phone", "syllable", "sentence")
@@ -21,7 +20,7 @@ def check_unit(unit: str, choices: Sequence[str] = UNITS) -> None:
         raise AsrAdaptError(f"unit={unit} is not one of {', '.join(choices)}")
 
 
-class Units(NamedTuple):
+class TimedUnits(NamedTuple):
     """The spoken units of a path, in order. `starts` and `ends` (units,) are frames."""
 
     labels: list[str]
@@ -44,15 +43,15 @@ class Units(NamedTuple):
         return self.by_frame(values, np.minimum(padded[after], padded[after + 1]))
 
 
-def units_of(recognition: Recognition, hmm: Hmm, unit: str) -> Units:
+def units_of(recognition: Recognition, hmm: Hmm, unit: str) -> TimedUnits:
     """Silence and noises are in no unit but the sentence. Syllables need ARPAbet phones."""
     check_unit(unit)
     lattice, arcs = recognition.lattice, recognition.word_arcs
-    words = Units(recognition.words, lattice.starts[arcs], lattice.ends[arcs])
+    words = TimedUnits(recognition.words, lattice.starts[arcs], lattice.ends[arcs])
     if unit == "word" or not len(arcs):
         return words
     if unit == "sentence":
-        return Units([" ".join(words.labels)], np.array([0]), np.array([lattice.num_frames]))
+        return TimedUnits([" ".join(words.labels)], np.array([0]), np.array([lattice.num_frames]))
     states = recognition.states
     phones, places = (
         table.cpu().numpy()[states] for table in (hmm.state_phones(), hmm.state_places())
@@ -68,7 +67,7 @@ def units_of(recognition: Recognition, hmm: Hmm, unit: str) -> Units:
         labels += parts
         starts += bounds[:-1].tolist()
         ends += bounds[1:].tolist()
-    return Units(labels, np.array(starts), np.array(ends))
+    return TimedUnits(labels, np.array(starts), np.array(ends))
 
 
 def sub_words(phones: Sequence[str], unit: str) -> list[str]:
@@ -78,25 +77,3 @@ def sub_words(phones: Sequence[str], unit: str) -> list[str]:
     if any(JOINER in phone for phone in phones):
         raise AsrAdaptError("this model's own units are syllables, so unit=phone selects them")
     return syllables(phones)
-
-
-def aligned_places(
-    first: Sequence[str], second: Sequence[str]
-) -> list[tuple[int | None, int | None]]:
-    """The places that sclite's edit distance pairs up; None is the missing side of a gap."""
-    if not first or not second:
-        return [(at, None) for at in range(len(first))] + [(None, at) for at in range(len(second))]
-    places = iter(range(len(first))), iter(range(len(second)))
-    return [
-        (next(places[0]) if ours else None, next(places[1]) if theirs else None)
-        for ours, theirs in align(first, second, "", sclite_mode=True)
-    ]
-
-
-def matched(first: Sequence[str], second: Sequence[str]) -> tuple[ndarray, ndarray]:
-    """For each label of either sequence, whether it is aligned with an equal one."""
-    in_first, in_second = np.zeros(len(first), bool), np.zeros(len(second), bool)
-    for ours, theirs in aligned_places(first, second):
-        if ours is not None and theirs is not None:
-            in_first[ours] = in_second[theirs] = first[ours] == second[theirs]
-    return in_first, in_second

@@ -11,15 +11,15 @@ from numpy import ndarray
 from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
+from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.adaptation.labels import viterbi_posteriors
-from asradapt.cache import Arrays, cached_arrays, content_key
-from asradapt.formats.bundle import module_arrays
 from asradapt.formats.container import prefixed, under
+from asradapt.formats.model_arrays import module_arrays
 from asradapt.lattice.lattice import Lattice
+from asradapt.runtime.cache import Arrays, cached_arrays, content_key
 from asradapt.search.decoder import Decoder
 from asradapt.search.recognition import Recognition
 from asradapt.training.corpus import TrainingUtterance
-from asradapt.weighting.base import RecognisedSegment
 from asradapt.weighting.learned import frame_cues
 
 

@@ -12,10 +12,10 @@ import hydra
 import torch
 import yaml
 
+from asradapt.alignment.alignable import alignable
 from asradapt.cli.assembly import build_transcriber
 from asradapt.cli.launch import CONFIG_FOLDER
-from asradapt.pipeline.supervision import alignable
-from asradapt.storage import write_text
+from asradapt.runtime.storage import write_text
 from asradapt.training.corpora import read_librispeech
 from asradapt.training.corpus import TrainingUtterance
 from asradapt.weighting.learned import EMBEDDED, FORMAT_VERSION

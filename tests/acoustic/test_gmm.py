@@ -13,10 +13,10 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 from sklearn.mixture import GaussianMixture
 
-from asradapt import simd
 from asradapt.acoustic import gmm_kernel
 from asradapt.acoustic.gmm import DiagonalGmm, FullCovarianceGmm, GaussianMixtures, score_with_torch
 from asradapt.errors import AsrAdaptError
+from asradapt.runtime import simd
 
 
 def frames(count, dim):

@@ -52,7 +52,7 @@ class Run(NamedTuple):
 
 @pytest.fixture(scope="session")
 def pieces():
-    from asradapt.corpus.media import decode_track
+    from asradapt.audio.media import decode_track
 
     talk = np.concatenate(list(decode_track(DEMO / "talk.opus", "demo", 0, RATE)))[:, 0]
     return {
@@ -66,7 +66,7 @@ def small_model(tmp_path_factory):
     """A bundle with the embedded acoustic model, for which the pieces' words are equally likely."""
     from asradapt.formats.bundle import load_model, save_model
     from asradapt.language.arpa import read_arpa
-    from asradapt.language.lexicon import Lexicon
+    from asradapt.lexicon.lexicon import Lexicon
 
     folder, model = tmp_path_factory.mktemp("small_model"), load_model()
     words = sorted({word for *_, text in PIECES.values() for word in text.split()})

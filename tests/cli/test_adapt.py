@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from demo_talk import TEXTS, decoder, write_talk
 
+from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.map import Map
 from asradapt.cli.main import main
-from asradapt.corpus.transcript_json import read_transcript
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.profile import Profile
-from asradapt.pipeline.adaptation import Adaptation
 from asradapt.pipeline.transcriber import Transcriber
+from asradapt.transcript.json_file import read_transcript
 
 QUICK = ("search=cpu", "jobs=1")
 

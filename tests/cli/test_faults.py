@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from asradapt.cache import cache_folder
+from asradapt.runtime.cache import cache_folder
 
 SUFFIXES = ("txt", "ctm", "srt", "vtt", "json")
 PATIENCE = 300

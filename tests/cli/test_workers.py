@@ -5,7 +5,7 @@ import json
 import pytest
 from training.torchrun import torchrun
 
-from asradapt import cluster
+from asradapt.runtime import cluster
 
 DYING = """
 import os, pathlib, time

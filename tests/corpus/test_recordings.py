@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from asradapt.corpus.audio import open_recording
+from asradapt.audio.loading import open_recording
+from asradapt.audio.segmentation import Span
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references
-from asradapt.corpus.segmentation import Span
 
 STEREO = np.random.default_rng(0).uniform(-0.3, 0.3, (32000, 2)).astype(np.float32)
 

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import pytest
 
+from asradapt.audio.segmentation import Span
 from asradapt.corpus.passages import Passage
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references, read_spans
-from asradapt.corpus.segmentation import Span
 from asradapt.errors import AsrAdaptError
 
 WORDS = ["the", "café's", "open", "two", "days", "a", "week"]

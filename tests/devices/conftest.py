@@ -3,7 +3,7 @@
 import pytest
 from devices.simulated_gpu import GPU, SimulatedGpu, is_on_gpu, placed
 
-from asradapt.pipeline import workers
+from asradapt.runtime import workers
 from asradapt.search.engine import Engine
 from asradapt.search.engines import make_engine
 

@@ -7,16 +7,17 @@ import toy
 from devices.simulated_gpu import GPU
 from torch.testing import assert_close
 
+from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.fmllr import Fmllr
 from asradapt.adaptation.language.base import LanguageAdaptation
 from asradapt.adaptation.map import Map
 from asradapt.adaptation.mllr import Mllr
-from asradapt.corpus.source import Source
-from asradapt.pipeline.adaptation import Adaptation
+from asradapt.audio.source import Source
+from asradapt.corpus.jobs import Job
 from asradapt.pipeline.passes import Passes
-from asradapt.pipeline.shelf import Shelf
-from asradapt.pipeline.talk import Job, Segment, Talk
-from asradapt.pipeline.workers import Workers
+from asradapt.pipeline.talk import Segment, Talk
+from asradapt.runtime.array_store import DiskStore
+from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
 from asradapt.search.losses import mmi_loss
 from asradapt.weighting.learned import LearnedWeighting
@@ -73,7 +74,7 @@ def test_the_mmi_loss_and_its_gradient_equal_the_cpu(device, engine):
 
 def run_passes(device, engine, folder, adaptation):
     """The words, and the lattices' scores, after the last pass."""
-    talk = Talk(Job(Source("talk", "talk", folder)), decoder_on(device, engine), Shelf(folder))
+    talk = Talk(Job(Source("talk", "talk", folder)), decoder_on(device, engine), DiskStore(folder))
     for at, features in enumerate(speech(12)):
         talk.segments.append(Segment(talk, at, at + 1, "speaker"))
         talk.segments[-1].features = features

@@ -8,17 +8,18 @@ import toy
 from devices.simulated_gpu import GPU
 from torch.testing import assert_close
 
-from asradapt.corpus.segmentation import PauseSegmenter, Span
-from asradapt.corpus.source import Source
+from asradapt.audio.segmentation import PauseSegmenter, Span
+from asradapt.audio.source import Source
+from asradapt.corpus.jobs import Job
 from asradapt.errors import AsrAdaptError
+from asradapt.features import batches
 from asradapt.features.base import FrontEnd
 from asradapt.features.lpc import LpcMelCepstra
 from asradapt.features.mfcc import Mfcc
 from asradapt.features.spliced import Spliced
-from asradapt.pipeline import talk as talk_module
-from asradapt.pipeline.shelf import Shelf
-from asradapt.pipeline.talk import Job, Talk
-from asradapt.pipeline.workers import Workers
+from asradapt.pipeline.talk import Talk
+from asradapt.runtime.array_store import DiskStore
+from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
 from asradapt.search.engines import make_engine
 
@@ -87,7 +88,7 @@ def read(tmp_path):
 
         front_end.register_forward_pre_hook(note)
         model = toy.speech_model().replace(front_end=front_end).to(device)
-        talk = Talk(job, Decoder(model, make_engine("cpu")), Shelf(tmp_path))
+        talk = Talk(job, Decoder(model, make_engine("cpu")), DiskStore(tmp_path))
         if waits:
             waits.clear()
         with Workers(1) as workers:
@@ -96,7 +97,7 @@ def read(tmp_path):
             [s.start for s in spans]
         )
         assert [at for at, part in enumerate(talk.segments) if not part.num_frames] == [SILENT]
-        shelved = [talk.shelf[part, "features"] for part in talk.segments if part.num_frames]
+        shelved = [talk.store[part, "features"] for part in talk.segments if part.num_frames]
         return [torch.from_numpy(own["features"]) for own in shelved], calls
 
     return read
@@ -128,7 +129,7 @@ def test_how_often_reading_waits(simulation, read, front_end, waits):
 
 
 def test_the_padding_counts_towards_a_batchs_frames(device, read, monkeypatch):
-    monkeypatch.setattr(talk_module, "GPU_BATCH_FRAMES", 200)
+    monkeypatch.setattr(batches, "GPU_BATCH_FRAMES", 200)
     found, calls = read(device, Mfcc())
     # 1.3 s; 0.9 and 0.7 s; 0.6, 0.5 and the silent 0.4 s; the rest.
     assert calls == [1, 2, 2, 3]

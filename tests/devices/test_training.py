@@ -7,17 +7,17 @@ import torch
 import toy
 from torch.testing import assert_close
 
-from asradapt.corpus.source import Source
+from asradapt.audio.source import Source
 from asradapt.features.mfcc import Mfcc
-from asradapt.language.lexicon import Pronunciation
-from asradapt.pipeline.training.language import LanguageTraining, Units
-from asradapt.pipeline.training.trainer import Trainer
-from asradapt.pipeline.workers import Workers
+from asradapt.lexicon.lexicon import Pronunciation
+from asradapt.runtime.workers import Workers
 from asradapt.training.corpus import Corpus, TrainingUtterance
+from asradapt.training.language import LanguageTraining, UnitSpeller
 from asradapt.training.mmi import Mmi
 from asradapt.training.projections import KarhunenLoeve, Lda, Mllt
 from asradapt.training.speaker_adaptive import SpeakerAdaptive
 from asradapt.training.stages import Align, FlatStart, Reestimate
+from asradapt.training.trainer import Trainer
 from asradapt.training.tying import TieStates
 
 PITCHES = {"a": 0.3, "b": 0.9, "c": 1.8}
@@ -62,7 +62,9 @@ def train(corpus, kind, device, engine, work):
     stages, steps = {str(at): stage for at, stage in enumerate(STAGES[kind]())}, []
     trainer = Trainer(Mfcc(num_cepstra=4, remove_noise=False), stages, work, engine, device=device)
     with Workers(1) as workers:
-        trained = trainer.train(corpus, Units(corpus), LanguageTraining(), workers, steps.append)
+        trained = trainer.train(
+            corpus, UnitSpeller(corpus), LanguageTraining(), workers, steps.append
+        )
     model = trained.model
     assert {tensor.device.type for tensor in model.buffers()} == {device.type}
     samples = soundfile.read(corpus.utterances[0].source.location, dtype="float32")[0]

@@ -5,11 +5,9 @@ import subprocess
 import kaldialign
 import pytest
 
+from asradapt.audio.segmentation import Span
 from asradapt.corpus.passages import Passage, Reference
-from asradapt.corpus.segmentation import Span
-from asradapt.corpus.transcript import Transcript, Utterance, Word
 from asradapt.errors import AsrAdaptError
-from asradapt.evaluation.alignment import align_words
 from asradapt.evaluation.scoring import (
     ErrorCounts,
     align_transcript,
@@ -17,7 +15,9 @@ from asradapt.evaluation.scoring import (
     score_paths,
     word_correctness,
 )
-from asradapt.formats.transcripts import write_transcript
+from asradapt.transcript.edit_distance import align_words
+from asradapt.transcript.files import write_transcript
+from asradapt.transcript.words import Transcript, Utterance, Word
 
 
 def transcript_of(text, name="talk"):

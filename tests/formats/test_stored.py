@@ -9,9 +9,9 @@ import pytest
 import torch
 
 import asradapt
-from asradapt.corpus.transcript_json import read_transcript
-from asradapt.formats.run_folder import RunFolder
-from asradapt.pipeline.alignment_batch import _read_record
+from asradapt.runs.alignment_batch import _read_record
+from asradapt.runs.run_folder import RunFolder
+from asradapt.transcript.json_file import read_transcript
 from asradapt.weighting.learned import LearnedWeighting
 
 V1 = Path(__file__).parent / "stored" / "v1"

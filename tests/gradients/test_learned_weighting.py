@@ -5,11 +5,11 @@ import toy
 from omegaconf import OmegaConf
 from torch.testing import assert_close
 
+from asradapt.adaptation.chain import Adaptation
+from asradapt.adaptation.frame_weighting import RecognisedSegment, Uniform
 from asradapt.adaptation.map import Map
 from asradapt.adaptation.mllr import Mllr
 from asradapt.errors import AsrAdaptError
-from asradapt.pipeline.adaptation import Adaptation
-from asradapt.weighting.base import RecognisedSegment, Uniform
 from asradapt.weighting.learned import CUES, LearnedWeighting, WeightNetwork, frame_cues
 from asradapt.weighting.posterior import PosteriorConfidence
 from asradapt.weighting.product import Product

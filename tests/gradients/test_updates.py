@@ -6,11 +6,11 @@ import toy
 from torch.testing import assert_close
 
 from asradapt.adaptation.fmllr import Fmllr
+from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.adaptation.map import Map
 from asradapt.adaptation.mllr import Mllr
 from asradapt.adaptation.statistics import StatePosteriors, accumulate, state_log_likelihoods
 from asradapt.search.losses import mmi_loss, sum_paths
-from asradapt.weighting.base import RecognisedSegment
 from asradapt.weighting.error_weighted import ErrorWeighted
 from asradapt.weighting.learned import WeightNetwork, frame_cues
 from asradapt.weighting.posterior import PosteriorConfidence

@@ -16,8 +16,8 @@ from asradapt.graph.compiler import HclgCompiler
 from asradapt.graph.pronunciations import Pronunciations
 from asradapt.graph.search_graph import SearchGraph
 from asradapt.language.base import Vocabulary
-from asradapt.language.lexicon import Lexicon, Pronunciation
 from asradapt.language.word_graph import NO_BACKOFF, WordGraph
+from asradapt.lexicon.lexicon import Lexicon, Pronunciation
 
 SCALE = 0.3
 WORDS = {

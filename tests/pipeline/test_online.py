@@ -3,22 +3,22 @@ import pytest
 import torch
 from demo_talk import RATE, TEXTS, decoder, paragraphs, write_talk
 
+from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.fmllr import Fmllr
 from asradapt.adaptation.language.word_schemes import NgramCache
 from asradapt.adaptation.map import Map
 from asradapt.adaptation.statistics import StatePosteriors, accumulate
+from asradapt.audio.segmentation import Span
+from asradapt.audio.source import Source
+from asradapt.corpus.jobs import Job
 from asradapt.corpus.passages import Passage, Reference, spoken_words
-from asradapt.corpus.segmentation import Span
-from asradapt.corpus.source import Source
 from asradapt.errors import AsrAdaptError
-from asradapt.pipeline.adaptation import Adaptation
 from asradapt.pipeline.online import running_speaker, stream
 from asradapt.pipeline.online.replay import OnlineReplay
 from asradapt.pipeline.online.running_speaker import Labelled, RunningSpeaker
 from asradapt.pipeline.online.transcriber import OnlineTranscriber
-from asradapt.pipeline.talk import Job
 from asradapt.pipeline.transcriber import Transcriber
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime.workers import Workers
 from asradapt.weighting.error_weighted import ErrorWeighted
 
 WRONG = "Good evening, everyone. Today I went to walk about Spain, and where the daughter goes."

@@ -3,12 +3,12 @@ from pathlib import Path
 import pytest
 from hydra import compose, initialize_config_dir
 
+from asradapt.audio.source import Source
 from asradapt.cli.assembly import build_transcriber
 from asradapt.cli.launch import CONFIG_FOLDER
-from asradapt.corpus.source import Source
+from asradapt.corpus.jobs import Job
 from asradapt.errors import AsrAdaptError
 from asradapt.pipeline.other_systems import CtmSystem
-from asradapt.pipeline.talk import Job
 
 
 def words_of(system, name):

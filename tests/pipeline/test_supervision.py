@@ -5,12 +5,15 @@ import torch
 from demo_talk import TEXTS, decoder, paragraphs
 
 from asradapt.adaptation.language.notes import add_notes
+from asradapt.alignment.alignable import alignable
+from asradapt.audio.source import Source
+from asradapt.corpus.jobs import Job
 from asradapt.corpus.passages import Passage, Reference, spoken_words
-from asradapt.corpus.source import Source
-from asradapt.corpus.transcript import Word
-from asradapt.language.pronunciation import Pronouncer
-from asradapt.pipeline.supervision import alignable, assign_known_words
-from asradapt.pipeline.talk import Job, Segment, Talk, features_of
+from asradapt.features.batches import features_of
+from asradapt.lexicon.pronunciation import Pronouncer
+from asradapt.pipeline.supervision import assign_known_words
+from asradapt.pipeline.talk import Segment, Talk
+from asradapt.transcript.words import Word
 
 SAID = [spoken_words(text) for text in TEXTS]
 
@@ -55,7 +58,9 @@ def test_a_word_without_a_pronunciation_spoils_only_its_segment():
 
 @pytest.fixture(scope="module")
 def features():
-    return features_of(decoder().model, torch.from_numpy(paragraphs()[0]))
+    return features_of(
+        decoder().model.front_end, torch.from_numpy(paragraphs()[0]), decoder().model.device
+    )
 
 
 def test_new_words_can_be_aligned_but_not_recognised(features):

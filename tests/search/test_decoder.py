@@ -8,10 +8,10 @@ import toy
 from asradapt.acoustic.base import AcousticModel
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import Vocabulary
-from asradapt.language.lexicon import Pronunciation
 from asradapt.language.smoothing import train_ngram
 from asradapt.language.word_graph import WordGraph
 from asradapt.lattice.nbest import nbest
+from asradapt.lexicon.lexicon import Pronunciation
 from asradapt.search.settings import DecodeSettings
 
 SENTENCES = ["SIL a cab SIL", "ba NOISE ba acca", "a", "SIL", "bac a a ab SIL NOISE cab"]

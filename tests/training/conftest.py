@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from asradapt.corpus.media import decode_track
-from asradapt.corpus.normalisation import normalise
+from asradapt.audio.media import decode_track
 from asradapt.formats.bundle import load_model
-from asradapt.language.lexicon_file import write_lexicon
+from asradapt.lexicon.lexicon_file import write_lexicon
+from asradapt.text.normalisation import normalise
 
 DEMO = Path(__file__).resolve().parents[2] / "recipes" / "demo"
 

@@ -13,17 +13,17 @@ from sklearn.mixture import GaussianMixture
 from training.torchrun import torchrun
 
 from asradapt import DiagonalGmm, FullCovarianceGmm, Map, StatePosteriors, accumulate, load_model
+from asradapt.audio.source import Source
 from asradapt.cli.main import main
-from asradapt.corpus.source import Source
 from asradapt.features.base import FrontEnd
 from asradapt.formats import bundle
-from asradapt.pipeline.training.language import LanguageTraining, Units
-from asradapt.pipeline.training.trainer import Trainer
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime.workers import Workers
 from asradapt.search.cpu_engine import CpuEngine
 from asradapt.training.corpus import Corpus, TrainingUtterance
+from asradapt.training.language import LanguageTraining, UnitSpeller
 from asradapt.training.mixtures import pooled, with_full_covariances
 from asradapt.training.stages import FlatStart, Reestimate
+from asradapt.training.trainer import Trainer
 
 SHORT = """# @package _global_
 front_end: {_target_: asradapt.features.mfcc.Mfcc}
@@ -188,7 +188,7 @@ def test_a_known_hmm_is_recovered_from_its_samples(tmp_path, monkeypatch, baum_w
     corpus = Corpus(utterances)
     (tmp_path / "words.dict").write_text("ab A B\nba B A\n")
     stages = {"start": FlatStart([1]), "em": Reestimate(10, baum_welch=baum_welch)}
-    units = Units(corpus, lexicon=tmp_path / "words.dict")
+    units = UnitSpeller(corpus, lexicon=tmp_path / "words.dict")
     with Workers(1) as workers:
         trainer = Trainer(Samples(), stages, tmp_path / "work", CpuEngine())
         model = trainer.train(corpus, units, LanguageTraining(order=1), workers).model

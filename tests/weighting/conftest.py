@@ -5,15 +5,15 @@ import torch
 
 from asradapt.acoustic.base import AcousticModel
 from asradapt.acoustic.hmm import Hmm
-from asradapt.corpus.transcript import Word
+from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.features.mfcc import Mfcc
 from asradapt.language.arpa import read_arpa
-from asradapt.language.lexicon import Lexicon, Pronunciation
+from asradapt.lexicon.lexicon import Lexicon, Pronunciation
 from asradapt.search.decoder import Decoder
 from asradapt.search.engines import make_engine
 from asradapt.search.settings import DecodeSettings
 from asradapt.search.speech_model import SpeechModel
-from asradapt.weighting.base import RecognisedSegment
+from asradapt.transcript.words import Word
 
 PHONES = ["SIL", "AE", "AH", "B", "IY", "K", "N", "S", "T"]
 WORDS = {

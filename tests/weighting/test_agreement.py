@@ -3,8 +3,8 @@ import subprocess
 import pytest
 
 from asradapt.corpus.timed_text import read_ctm
-from asradapt.corpus.transcript import Word
 from asradapt.errors import AsrAdaptError
+from asradapt.transcript.words import Word
 from asradapt.weighting.agreement import Agreement
 from asradapt.weighting.rover import Rover, votes
 

@@ -3,11 +3,11 @@ import pytest
 import torch
 import toy
 
+from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment, Uniform
 from asradapt.errors import AsrAdaptError
 from asradapt.language.grammar import word_loop
 from asradapt.search.cpu_engine import CpuEngine
 from asradapt.search.decoder import Decoder
-from asradapt.weighting.base import FrameWeighting, RecognisedSegment, Uniform
 from asradapt.weighting.posterior import PosteriorConfidence
 
 

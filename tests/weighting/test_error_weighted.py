@@ -1,9 +1,9 @@
 import pytest
 import torch
 
+from asradapt.adaptation.frame_weighting import Uniform
 from asradapt.errors import AsrAdaptError
 from asradapt.weighting.agreement import Agreement
-from asradapt.weighting.base import Uniform
 from asradapt.weighting.error_weighted import ErrorWeighted
 from asradapt.weighting.product import Product
 

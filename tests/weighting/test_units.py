@@ -1,7 +1,7 @@
 import pytest
 
+from asradapt.alignment.hesitations import with_hesitations
 from asradapt.errors import AsrAdaptError
-from asradapt.weighting.hesitations import with_hesitations
 from asradapt.weighting.units import units_of
 
 

@@ -7,10 +7,10 @@ from typing import Generic, TypeVar
 import torch
 
 from asradapt.adaptation.language.counts import WordCounts
-from asradapt.cache import content_key
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import LanguageModel
 from asradapt.language.ngram import BackoffNgram
+from asradapt.runtime.cache import content_key
 
 _Module = TypeVar("_Module", bound=torch.nn.Module)
 

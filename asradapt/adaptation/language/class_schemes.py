@@ -20,7 +20,6 @@ from asradapt.adaptation.language.base import (
 )
 from asradapt.adaptation.language.counts import WordCounts
 from asradapt.adaptation.language.topics import TopicCorpus
-from asradapt.cache import Arrays, cached_arrays, content_key
 from asradapt.language.base import LanguageModel, Vocabulary
 from asradapt.language.class_ngram import ClassNgram, class_sums, expected_class_ngram, to_classes
 from asradapt.language.interpolation import Interpolation, NgramMixture, Weights, estimate_weights
@@ -28,6 +27,7 @@ from asradapt.language.ngram import BackoffNgram, check_order
 from asradapt.language.ngram_tables import unigram_model
 from asradapt.language.smoothing import fractional_ngram
 from asradapt.language.word_classes import cluster_words, expected_bigrams
+from asradapt.runtime.cache import Arrays, cached_arrays, content_key
 
 _NEW_WORD_LOGIT = -10.0
 _UNSEEN_COUNT = 0.1

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from asradapt.cache import Arrays
 from asradapt.language.base import NO_WORD, SENTENCE_END, SENTENCE_START, LanguageModel
+from asradapt.runtime.cache import Arrays
 
 _ID_BITS = 21  # Three ids make one key, which allows two million words.
 _ROUNDING = 1e-6

@@ -8,10 +8,10 @@ from asradapt.adaptation.language.base import checked_share
 from asradapt.adaptation.language.counts import WordCounts
 from asradapt.language.base import LanguageModel
 from asradapt.language.interpolation import Interpolation
-from asradapt.language.lexicon import Lexicon, Pronunciation
 from asradapt.language.ngram_tables import unigram_model
-from asradapt.language.pronunciation import Pronouncer
 from asradapt.language.smoothing import fractional_ngram
+from asradapt.lexicon.lexicon import Lexicon, Pronunciation
+from asradapt.lexicon.pronunciation import Pronouncer
 
 _DISCOUNT = 0.6
 _RARE_LOG_PROB = -13.0  # about twice in a million words

@@ -8,18 +8,18 @@ import numpy as np
 import torch
 
 from asradapt.adaptation.language.base import checked_share, ngram_key
-from asradapt.cache import Arrays, cached_arrays, content_key, pack_strings, unpack_strings
-from asradapt.corpus.documents import document_paths, read_sentences
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import NO_WORD, UNKNOWN, Vocabulary
 from asradapt.language.class_ngram import class_vocabulary
 from asradapt.language.interpolation import NgramMixture, merge
-from asradapt.language.lexicon import Lexicon
 from asradapt.language.ngram import BackoffNgram
-from asradapt.language.pronunciation import MAX_GUESSED_WORDS, Pronouncer
 from asradapt.language.smoothing import kneser_ney, token_stream
 from asradapt.language.topic_clusters import cluster_documents
 from asradapt.language.word_classes import cluster_words, text_bigrams
+from asradapt.lexicon.lexicon import Lexicon
+from asradapt.lexicon.pronunciation import MAX_GUESSED_WORDS, Pronouncer
+from asradapt.runtime.cache import Arrays, cached_arrays, content_key, pack_strings, unpack_strings
+from asradapt.text.documents import document_paths, read_sentences
 
 logger = logging.getLogger(__name__)
 

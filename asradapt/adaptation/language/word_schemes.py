@@ -11,7 +11,6 @@ from asradapt.adaptation.language.base import (
     ngram_key,
 )
 from asradapt.adaptation.language.counts import WordCounts
-from asradapt.cache import cached_arrays
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import LanguageModel
 from asradapt.language.interpolation import Interpolation, estimate_weights
@@ -19,6 +18,7 @@ from asradapt.language.ngram import BackoffNgram
 from asradapt.language.ngram_tables import unigram_model
 from asradapt.language.rescaling import RescaledNgram, RescalingTable
 from asradapt.language.smoothing import fractional_ngram
+from asradapt.runtime.cache import cached_arrays
 
 
 class NgramCache(LanguageAdaptation):

@@ -15,12 +15,12 @@ from urllib.parse import quote
 
 import numpy as np
 
-from asradapt.corpus.source import Source
+from asradapt.audio.source import Source
 from asradapt.evaluation.detection import DetectionCurve, calibration_table
 from asradapt.evaluation.report.talk_data import MarkedPass, talk_data
 from asradapt.evaluation.summary import ScoredRecording
-from asradapt.language.lexicon import Pronunciation
-from asradapt.storage import write_text
+from asradapt.lexicon.lexicon import Pronunciation
+from asradapt.runtime.storage import write_text
 
 _SCRIPTS = ("elements.js", "player.js", "overview.js", "talk.js", "navigation.js")
 _LARGEST_EMBEDDED_FILE = 3 << 20

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from difflib import SequenceMatcher
 from typing import Any
 
-from asradapt.corpus.transcript import Transcript
 from asradapt.evaluation.scoring import Pair, align_transcript, scored_places
 from asradapt.evaluation.summary import ScoredRecording
+from asradapt.transcript.words import Transcript
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from asradapt.pipeline.passes import Passes
 from asradapt.pipeline.supervision import assign_known_words
 from asradapt.pipeline.talk import Segment, Talk
 from asradapt.pipeline.transcriber import Result, Transcriber
-from asradapt.pipeline.workers import Workers
+from asradapt.runtime.workers import Workers
 
 
 class OnlineReplay(Transcriber):

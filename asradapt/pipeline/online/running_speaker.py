@@ -9,10 +9,10 @@ from torch import Tensor
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
 from asradapt.adaptation.statistics import StatePosteriors, Statistics, accumulate
-from asradapt.cache import Arrays
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.container import prefixed, under
 from asradapt.pipeline.acoustic_pass import checked_update
+from asradapt.runtime.cache import Arrays
 
 _GROWTH = 1.5
 _SETTLED_FRAMES = 20_000

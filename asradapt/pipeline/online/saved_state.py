@@ -5,13 +5,13 @@ from typing import Any
 
 from asradapt.adaptation.language.counts import WordCounts
 from asradapt.adaptation.statistics import StatePosteriors
-from asradapt.cache import Arrays, content_key
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.container import prefixed, read_container, under, write_container
 from asradapt.formats.profile import model_digest
 from asradapt.language.base import NO_WORD
 from asradapt.pipeline.online.running_speaker import as_arrays, as_tensors
 from asradapt.pipeline.online.stream import KeptUtterance, Stream
+from asradapt.runtime.cache import Arrays, content_key
 
 FORMAT_VERSION = 1
 

@@ -6,19 +6,20 @@ from dataclasses import dataclass, field
 from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
+from asradapt.adaptation.chain import Adaptation
+from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.adaptation.language.counts import WordCounts
 from asradapt.adaptation.statistics import StatePosteriors
-from asradapt.corpus.transcript import Seconds, Word
+from asradapt.alignment.alignable import alignable
+from asradapt.alignment.hesitations import with_hesitations
 from asradapt.errors import AsrAdaptError
-from asradapt.pipeline.adaptation import Adaptation
 from asradapt.pipeline.language_pass import word_counts
 from asradapt.pipeline.online.running_speaker import Labelled, RunningSpeaker
-from asradapt.pipeline.supervision import alignable
 from asradapt.pipeline.transcriber import Transcriber
+from asradapt.runtime.timing import Seconds
 from asradapt.search.decoder import Decoder
 from asradapt.search.recognition import Recognition
-from asradapt.weighting.base import FrameWeighting, RecognisedSegment
-from asradapt.weighting.hesitations import with_hesitations
+from asradapt.transcript.words import Word
 
 CORRECTABLE = 500
 """So many of the latest utterances can be corrected."""

@@ -6,16 +6,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from asradapt.corpus.audio import resample
+from asradapt.adaptation.frame_weighting import FrameWeighting
+from asradapt.audio.loading import resample
 from asradapt.corpus.passages import spoken_words
-from asradapt.corpus.transcript import Seconds, Word
 from asradapt.errors import AsrAdaptError
+from asradapt.features.batches import features_of
 from asradapt.formats.profile import Profile
 from asradapt.pipeline.online.saved_state import load_stream, save_stream
 from asradapt.pipeline.online.stream import CORRECTABLE, KeptUtterance, Stream
-from asradapt.pipeline.talk import features_of
 from asradapt.pipeline.transcriber import Transcriber
-from asradapt.weighting.base import FrameWeighting
+from asradapt.runtime.timing import Seconds
+from asradapt.transcript.words import Word
 
 _LONGEST_UTTERANCE: Seconds = 300.0
 
@@ -58,7 +59,9 @@ class OnlineTranscriber:
         features = torch.zeros(0, 0)
         if waveform.any():
             resampled = resample(waveform, sample_rate, stream.model.front_end.sample_rate)
-            features = features_of(stream.model, torch.from_numpy(resampled))
+            features = features_of(
+                stream.model.front_end, torch.from_numpy(resampled), stream.model.device
+            )
         end = stream.clock + len(waveform) / int(sample_rate)
         return stream.recognise(KeptUtterance(str(speaker), stream.clock, end, features))
 

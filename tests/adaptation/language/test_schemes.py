@@ -6,9 +6,9 @@ from asradapt.adaptation import language
 from asradapt.adaptation.language import WordCounts, add_corpus, add_notes
 from asradapt.errors import AsrAdaptError
 from asradapt.language.diagnostics import perplexity
-from asradapt.language.pronunciation import Pronouncer
 from asradapt.language.pruning import prune
 from asradapt.language.smoothing import train_ngram
+from asradapt.lexicon.pronunciation import Pronouncer
 
 BASE = prune(train_ngram(sample_text(0)), size=100)
 LEXICON = spelling_lexicon([*BASE.vocabulary.words[2:], "stoat"])

@@ -7,14 +7,14 @@ import soundfile
 from evaluation.report.chromium import Chromium
 from sklearn.metrics import roc_auc_score
 
+from asradapt.audio.segmentation import Span
+from asradapt.audio.source import Source
 from asradapt.corpus.passages import Reference
-from asradapt.corpus.segmentation import Span
-from asradapt.corpus.source import Source
-from asradapt.corpus.transcript import Transcript, Utterance, Word
 from asradapt.evaluation import scoring
 from asradapt.evaluation.report.page import Report
 from asradapt.evaluation.summary import ScoredRecording, summarise
-from asradapt.language.lexicon import Pronunciation
+from asradapt.lexicon.lexicon import Pronunciation
+from asradapt.transcript.words import Transcript, Utterance, Word
 
 AUDIO = "document.querySelector('audio')"
 MARKUP = "<img src=x onerror=alert(1)></script><!-- $data &amp; \u2028é"

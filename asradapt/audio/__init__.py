@@ -1,0 +1,1 @@
+"""Sound: decoding media files, and cutting recordings at their pauses."""

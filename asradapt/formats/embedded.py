@@ -1,0 +1,45 @@
+"""The embedded US English model, imported from CMU Sphinx's files on first use."""
+
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+from asradapt.acoustic.gmm import TiedMixtureGmm
+from asradapt.errors import AsrAdaptError
+from asradapt.features.mfcc import Mfcc
+from asradapt.formats.model_arrays import model_arrays
+from asradapt.runtime.cache import Arrays, cached_arrays, content_key
+from asradapt.search.speech_model import SpeechModel
+
+_IMPORT_VERSION = 1
+"""Part of the cache key: raise it whenever importing the embedded model gives other arrays."""
+
+
+def embedded_model() -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays, as a bundle would hold them."""
+    package = importlib.util.find_spec("pocketsphinx")
+    if package is None or package.origin is None:
+        raise AsrAdaptError("the embedded model comes from the pocketsphinx package: install it")
+    folder = Path(package.origin).parent / "model" / "en-us"
+    acoustics, words, ngrams = (
+        folder / "en-us",
+        folder / "cmudict-en-us.dict",
+        folder / "en-us.lm.bin",
+    )
+
+    def build() -> Arrays:
+        from asradapt.formats.sphinx_acoustic import read_sphinx_acoustics
+        from asradapt.formats.sphinx_lm import read_sphinx_trie
+        from asradapt.lexicon.lexicon_file import read_lexicon
+
+        parts = (*read_sphinx_acoustics(acoustics), read_lexicon(words), read_sphinx_trie(ngrams))
+        return model_arrays(SpeechModel(Mfcc(), *parts))
+
+    key = content_key(_IMPORT_VERSION, words, ngrams, *sorted(acoustics.iterdir()))
+    header = {
+        "name": "en-us",
+        "language_weight": 8.5,
+        "front_end": {"class": Mfcc.__name__},
+        "acoustic_model": TiedMixtureGmm.__name__,
+    }
+    return header, cached_arrays("model", key, build)

@@ -1,0 +1,1 @@
+"""Pronunciations, listed or guessed, and the units that they are spelled in."""

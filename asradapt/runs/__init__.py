@@ -1,0 +1,1 @@
+"""Batches of recordings, the folders that they write, and resuming them."""

@@ -1,0 +1,1 @@
+"""Written text: encodings, documents, fields and the words that a speaker would say."""

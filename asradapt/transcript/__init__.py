@@ -1,0 +1,1 @@
+"""Timed words, their edit distance, and the files that they are written to."""

@@ -1,0 +1,37 @@
+"""Writing a transcript in every output format."""
+
+import re
+from pathlib import Path
+
+from asradapt.runtime.storage import write_text
+from asradapt.text.names import file_stem
+from asradapt.transcript.json_file import to_json
+from asradapt.transcript.subtitles import make_cues, to_srt, to_vtt
+from asradapt.transcript.words import Transcript
+
+
+def write_transcript(transcript: Transcript, folder: Path) -> None:
+    """Write `<recording>.txt`, `.ctm`, `.srt`, `.vtt` and, last of all, `.json`."""
+    cues = make_cues(transcript)
+    contents = {
+        "txt": "".join(f"{part.text}\n" for part in transcript.utterances if part.words),
+        "ctm": to_ctm(transcript),
+        "srt": to_srt(cues),
+        "vtt": to_vtt(cues),
+        "json": to_json(transcript),
+    }
+    for suffix, text in contents.items():
+        write_text(folder / f"{file_stem(transcript.recording)}.{suffix}", text)
+
+
+def to_ctm(transcript: Transcript) -> str:
+    """Lines of `recording channel start duration word confidence`."""
+    return "".join(
+        f"{_field(transcript.recording)} 1 {word.start:.3f} {word.end - word.start:.3f} "
+        f"{_field(word.text)} {word.confidence:.3f}\n"
+        for word in transcript.words
+    )
+
+
+def _field(text: str) -> str:
+    return re.sub(r"\s", "_", text)

@@ -1,0 +1,24 @@
+import shutil
+from pathlib import Path
+
+from language_samples import mutations
+
+from asradapt.runs.run_folder import RunFolder
+
+STORED = Path(__file__).parents[1] / "formats" / "stored" / "v1" / "run"
+
+
+def test_a_damaged_record_is_either_unread_or_usable(tmp_path):
+    folder = RunFolder(shutil.copytree(STORED, tmp_path / "run"))
+    path, copy = folder.path / "passes" / "chirp.passes", RunFolder(tmp_path / "copy")
+    whole = path.read_text()
+    pieces = ["null", '"a"', "[]", "1e999", "-1", "NaN"]
+    cases = [*mutations(whole, 0, 100, pieces), "[" * 100_000]
+    cases += [whole.replace(old, new) for old in ("1.0", "0.0", '"chirp"') for new in pieces]
+    records = []
+    for text in cases:
+        path.write_text(text)
+        if record := folder.read("chirp"):
+            copy.write("chirp", record, ())
+            records.append(record)
+    assert 0 < len(records) < len(cases)

@@ -1,0 +1,111 @@
+import random
+import re
+from itertools import pairwise
+
+import av
+import pytest
+
+from asradapt.corpus.timed_text import read_ctm, read_subtitles
+from asradapt.transcript.files import write_transcript
+from asradapt.transcript.json_file import read_transcript
+from asradapt.transcript.subtitles import make_cues
+from asradapt.transcript.textgrid import write_textgrid
+from asradapt.transcript.words import Transcript, Utterance, Word
+
+
+@pytest.fixture
+def talk():
+    generator = random.Random(0)
+    utterances, time = [], 3500.0
+    for _ in range(40):
+        words = []
+        for _ in range(generator.randint(4, 40)):
+            text = generator.choice(["a", "the", "café", "speech", "recognition", "<b>&"])
+            words.append(Word(text, time, round(time + 0.1 + 0.04 * len(text), 2), 0.5))
+            time = words[-1].end
+        utterances.append(Utterance(words[0].start, time, "ann", tuple(words)))
+        time = round(time + generator.uniform(0.5, 3), 2)
+    return Transcript("my talk.v2", time, tuple(utterances))
+
+
+def test_json_and_ctm_read_back_whole(tmp_path, talk):
+    write_transcript(talk, tmp_path)
+    assert read_transcript(tmp_path / "my talk.v2.json") == talk
+    assert read_ctm(tmp_path / "my talk.v2.ctm") == {"my_talk.v2": talk.words}
+    assert (tmp_path / "my talk.v2.txt").read_text("utf-8").split() == talk.text.split()
+
+
+def test_cues_are_readable_and_break_at_pauses(talk):
+    cues = make_cues(talk)
+    assert " ".join(line for cue in cues for line in cue.lines) == talk.text
+    assert all(len(cue.lines) <= 2 and max(map(len, cue.lines)) <= 42 for cue in cues)
+    assert all(1000 <= cue.end_ms - cue.start_ms <= 6000 for cue in cues)
+    assert all(one.end_ms <= other.start_ms for one, other in pairwise(cues))
+    starts = {cue.start_ms for cue in cues}
+    assert sum(round(1000 * utterance.start) in starts for utterance in talk.utterances) >= 36
+
+
+def paced(text):
+    """Each word takes 0.3 s, and a number is a pause of so many seconds."""
+    words, time = [], 0.0
+    for item in text.split():
+        is_pause = item[0].isdigit()
+        start, time = time, time + (float(item) if is_pause else 0.3)
+        words += [] if is_pause else [Word(item, start, time)]
+    return Transcript("talk", time, (Utterance(0, time, "ann", tuple(words)),))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("all of this was said on one line", ["all of this was said on one line"]),
+        (
+            "that is the first point 0.6 now for the next",
+            ["that is the first point", "now for the next"],
+        ),
+        ("well 0.3 this is the point", ["well|this is the point"]),
+        (
+            "water rises as vapour into the sky 0.2 where it cools",
+            ["water rises as vapour into the sky|where it cools"],
+        ),
+        (
+            "so 0.2 water rises as vapour into the sky and cools",
+            ["so water rises as vapour|into the sky and cools"],
+        ),
+    ],
+)
+def test_cues_and_lines_end_at_pauses_where_they_fit(text, expected):
+    assert ["|".join(cue.lines) for cue in make_cues(paced(text))] == expected
+
+
+def test_markup_in_words_stays_text_in_webvtt(tmp_path):
+    words = "<script> &amp; --> </v>"
+    write_transcript(paced(words), tmp_path)
+    assert (tmp_path / "talk.vtt").read_text().count("-->") == 1
+    assert [text for _, text in read_subtitles(tmp_path / "talk.vtt")] == [words]
+
+
+@pytest.mark.parametrize("suffix", ["srt", "vtt"])
+def test_ffmpeg_reads_the_same_times(tmp_path, talk, suffix):
+    write_transcript(talk, tmp_path)
+    with av.open(str(tmp_path / f"my talk.v2.{suffix}")) as subtitles:
+        times = [(p.pts, p.pts + p.duration) for p in subtitles.demux() if p.size]
+    assert times == [(cue.start_ms, cue.end_ms) for cue in make_cues(talk)]
+    assert "<b>" not in (tmp_path / "my talk.v2.vtt").read_text("utf-8")
+
+
+def test_silence_gives_empty_but_valid_files(tmp_path):
+    write_transcript(Transcript("quiet", 5.0, ()), tmp_path)
+    assert (tmp_path / "quiet.vtt").read_text() == "WEBVTT\n\n"
+    assert read_transcript(tmp_path / "quiet.json").words == []
+
+
+def test_textgrid_intervals_cover_the_recording(tmp_path):
+    write_textgrid(tmp_path / "a", 3.0, {"words": [Word('"a"', 0.5, 1.1), Word("b", 1.0, 2.0)]})
+    found = re.findall(r"xmin = (\S+)\s+xmax = (\S+)\s+text = (.*)", (tmp_path / "a").read_text())
+    assert found == [
+        ("0.0", "0.5", '""'),
+        ("0.5", "1.1", '"""a"""'),
+        ("1.1", "2.0", '"b"'),
+        ("2.0", "3.0", '""'),
+    ]
