@@ -14,7 +14,7 @@ export K2 AUDIO REFERENCE STM
 .PHONY: install demo test test-gpu lint bench
 
 install:
-	@"$(PYTHON)" recipes/install.py --venv "$(VENV)" --k2 "$$K2"
+	@"$(PYTHON)" recipes/install.py --venv "$(VENV)" --k2 "$$K2" --neural "$(NEURAL)"
 
 demo: install
 	@audio="$${AUDIO:-recipes/demo/talk.opus}"; script="$${audio%.*}.txt"; \

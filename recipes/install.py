@@ -30,8 +30,14 @@ class InstallError(Exception):
     """A step failed. The message says which, and why."""
 
 
-def install(venv: Path, k2: str) -> str:
-    """Install unless nothing changed, and say by which route. `k2` is a wheel, "none" or empty."""
+def install(venv: Path, k2: str, neural: str = "") -> str:
+    """Install unless nothing changed, and say by which route.
+
+    `k2` is a wheel or "none", and `neural` is "1" or "0". Left empty, each stays as it was in an
+    environment that exists.
+    """
+    if neural not in ("", "0", "1"):
+        raise InstallError(f"NEURAL={neural}: give 1 or 0")
     wheel = Path(k2).expanduser().resolve() if k2 not in ("", "none") else None
     if wheel and not wheel.is_file():
         raise InstallError(f"K2={k2}: no such file")
@@ -45,47 +51,49 @@ def install(venv: Path, k2: str) -> str:
         done = json.loads(stamp.read_text())
     except (OSError, ValueError):
         done = {}
+    wanted["neural"] = neural or done.get("neural", "1")
     if wanted.items() <= done.items():
         return f"{done['route']} (up to date)"
-    route = _take_first_route(venv, wheel, use_k2=k2 != "none")
+    project = ".[dev,neural]" if wanted["neural"] == "1" else ".[dev]"
+    route = _take_first_route(venv, project, wheel, use_k2=k2 != "none")
     stamp.write_text(json.dumps({**wanted, "route": route}))
     return route
 
 
-def _take_first_route(venv: Path, wheel: Path | None, use_k2: bool) -> str:
+def _take_first_route(venv: Path, project: str, wheel: Path | None, use_k2: bool) -> str:
     if wheel:
-        return _install_given_k2(venv, wheel)
+        return _install_given_k2(venv, project, wheel)
     python = _python_in(venv)
     is_new = not python.exists()
     if use_k2 and not is_new and not _import_problem(python, "k2"):
         query = "from importlib.metadata import version; print(version('torch'))"
-        _install_project(python, torch_requirements(_output(python, "-c", query)))
+        _install_project(python, project, torch_requirements(_output(python, "-c", query)))
         return "the k2 that was already installed"
     if use_k2:
         try:
-            return _install_pypi_k2(venv)
+            return _install_pypi_k2(venv, project)
         except InstallError as error:
             print(f"Going on without k2: {error}", flush=True)
         if is_new:  # made a moment ago, for the wrong Python
             shutil.rmtree(venv, ignore_errors=True)
-    _install_project(_make_venv(venv, None), [])
+    _install_project(_make_venv(venv, None), project, [])
     return "current Python and torch, with the built-in search"
 
 
-def _install_given_k2(venv: Path, wheel: Path) -> str:
+def _install_given_k2(venv: Path, project: str, wheel: Path) -> str:
     python_version, torch_version = wheel_needs(wheel)
-    _install_k2(_make_venv(venv, python_version), wheel, torch_version)
+    _install_k2(_make_venv(venv, python_version), project, wheel, torch_version)
     return f"k2 from {wheel.name}, with torch {torch_version}"
 
 
-def _install_pypi_k2(venv: Path) -> str:
+def _install_pypi_k2(venv: Path, project: str) -> str:
     if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
         raise InstallError("PyPI's k2 is for Linux on x86-64")
     python = _make_venv(venv, _PYPI_K2_PYTHON)
     with tempfile.TemporaryDirectory() as scratch:
         wheel = _download_k2(python, Path(scratch))
         check_sha256(wheel, _PYPI_K2_SHA256)
-        _install_k2(python, wheel, wheel_needs(wheel)[1])
+        _install_k2(python, project, wheel, wheel_needs(wheel)[1])
     return f"Python 3.10 with PyPI's k2 {_PYPI_K2}, checksum verified"
 
 
@@ -101,8 +109,8 @@ def _download_k2(python: Path, folder: Path) -> Path:
     return next(folder.glob("k2-*.whl"))
 
 
-def _install_k2(python: Path, wheel: Path, torch_version: str) -> None:
-    _install_project(python, [*torch_requirements(torch_version), "graphviz"])
+def _install_k2(python: Path, project: str, wheel: Path, torch_version: str) -> None:
+    _install_project(python, project, [*torch_requirements(torch_version), "graphviz"])
     with tempfile.TemporaryDirectory() as scratch:
         well_named = Path(scratch) / re.sub(r"-py3\.\d+-", "-py3-", wheel.name)
         well_named.symlink_to(wheel)
@@ -112,8 +120,8 @@ def _install_k2(python: Path, wheel: Path, torch_version: str) -> None:
         raise InstallError(f"{wheel.name} does not import: {problem}")
 
 
-def _install_project(python: Path, requirements: list[str]) -> None:
-    _pip(python, "install", "--editable", ".[dev]", *requirements)
+def _install_project(python: Path, project: str, requirements: list[str]) -> None:
+    _pip(python, "install", "--editable", project, *requirements)
     if problem := _import_problem(python, "torch, torchaudio"):
         raise InstallError(f"torch and torchaudio do not import together: {problem}")
 
@@ -240,9 +248,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--venv", type=Path, default=_ROOT / ".venv")
     parser.add_argument("--k2", default="", help='a k2 wheel, or "none" for the built-in search')
+    parser.add_argument("--neural", default="", help="0 leaves out the neural extra")
     arguments = parser.parse_args()
     try:
-        route = install(arguments.venv.absolute(), arguments.k2)
+        route = install(arguments.venv.absolute(), arguments.k2, arguments.neural)
     except (InstallError, OSError) as error:
         sys.exit(f"install: {error}")
     print(f"Installed in {arguments.venv}: {route}")

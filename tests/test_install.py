@@ -83,6 +83,17 @@ def test_python_310_gets_pypi_k2_and_a_second_install_does_nothing(machine):
     assert len(machine.pip_calls) == 2
 
 
+def test_the_neural_extra_comes_unless_it_is_left_out_and_that_choice_stays(machine):
+    install.install(machine.venv, "none", "0")
+    assert "up to date" in install.install(machine.venv, "none")
+    install.install(machine.venv, "none", "1")
+    shutil.rmtree(machine.venv)
+    install.install(machine.venv, "none")
+    assert ["neural" in call for call in machine.pip_calls] == [False, True, True]
+    with pytest.raises(install.InstallError, match="NEURAL=no: give 1 or 0"):
+        install.install(machine.venv, "none", "no")
+
+
 def test_a_given_wheel_brings_its_python_and_torch_and_stays(machine, tmp_path):
     wheel = write_wheel(tmp_path / CUDA_WHEEL)
     assert "torch 2.2.0" in install.install(machine.venv, str(wheel))

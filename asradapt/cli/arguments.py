@@ -10,7 +10,7 @@ PATH_KEYS = frozenset(
     {
         *("input", "output", "reference", "hypothesis", "segments", "model", "profile", "notes"),
         *("topics", "lexicon", "lm", "grammar", "pronunciations", "corpus", "text", "others"),
-        *("against", "work"),
+        *("against", "work", "neural.model"),
     }
 )
 _LIST_KEYS = ("input", "others")
