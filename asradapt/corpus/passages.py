@@ -21,13 +21,28 @@ _BEFORE_LOOSE_ENDING = re.compile(r"(?<=\w) (?='(?:[dmst]|ll|re|ve)(?!\S))", re.
 
 @dataclass(frozen=True)
 class Passage:
-    """Normalised words. `word_times` has the middle of each word, where the format gives it."""
+    """A sentence, cue or line of a reference.
+
+    Attributes:
+        words: as they are spoken, normalised.
+        word_times: the middle of each word, where the format gives it.
+        written: the text as it was typed, without markup, speakers' names and marks for sounds.
+    """
 
     words: tuple[str, ...]
     start: Seconds | None = None
     end: Seconds | None = None
     speaker: str | None = None
     word_times: tuple[Seconds, ...] | None = None
+    written: str = ""
+
+    @classmethod
+    def from_text(cls, text: str, span: Span | None = None) -> "Passage":
+        """The passage that a line of a transcript stands for."""
+        words, written = spoken_words(text), written_text(text)
+        if span is None:
+            return cls(words, written=written)
+        return cls(words, span.start, span.end, span.speaker, written=written)
 
 
 @dataclass(frozen=True)
@@ -48,7 +63,7 @@ class Reference:
             if is_ignored(text):
                 ignored.append(span)
             else:
-                passages.append(Passage(spoken_words(text), span.start, span.end, span.speaker))
+                passages.append(Passage.from_text(text, span))
         return cls(tuple(passages), tuple(ignored))
 
     @classmethod
@@ -70,7 +85,8 @@ class Reference:
 def timed_passage(span: Span, words: Sequence[Word]) -> Passage:
     timed = [(part, (w.start + w.end) / 2) for w in words for part in spoken_words(w.text)]
     parts, times = tuple(part for part, _ in timed), tuple(time for _, time in timed)
-    return Passage(parts, span.start, span.end, span.speaker, times)
+    written = written_text(" ".join(word.text for word in words))
+    return Passage(parts, span.start, span.end, span.speaker, times, written)
 
 
 def is_ignored(text: str) -> bool:
@@ -81,6 +97,11 @@ def without_annotations(text: str) -> str:
     return _ANNOTATION.sub(" ", html.unescape(text))
 
 
+def written_text(text: str) -> str:
+    """A line as it was typed, without marks for noises and the like."""
+    return " ".join(_BEFORE_LOOSE_ENDING.sub("", without_annotations(text)).split())
+
+
 def spoken_words(text: str) -> tuple[str, ...]:
     """The normalised words of a line, without marks for noises and the like."""
-    return tuple(normalise(_BEFORE_LOOSE_ENDING.sub("", without_annotations(text))))
+    return tuple(normalise(written_text(text)))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -17,14 +18,13 @@ from asradapt.corpus.manifests import (
 from asradapt.corpus.passages import (
     Passage,
     Reference,
-    spoken_words,
     timed_passage,
     without_annotations,
 )
 from asradapt.corpus.timed_text import CUE_TIMES, NIST_COLUMNS, read_ctm, read_stm, read_subtitles
 from asradapt.text.fields import content_lines
 from asradapt.text.names import NameMatcher
-from asradapt.text.normalisation import sentences
+from asradapt.text.normalisation import written_sentences
 from asradapt.text.text_files import read_text, stem_and_suffix
 from asradapt.transcript.json_file import is_transcript, read_transcript
 from asradapt.transcript.words import Word
@@ -48,7 +48,7 @@ def read_reference_file(file: Path, matcher: NameMatcher) -> Contents:
             return _from_entries(read_kaldi_folder(file.parent))
         case "kaldi":
             table = read_kaldi_table(file)
-            return {key: Reference((Passage(spoken_words(text)),)) for key, text in table.items()}
+            return {key: Reference((Passage.from_text(text),)) for key, text in table.items()}
         case "json":
             transcript = read_transcript(file)
             return {transcript.recording: Reference.from_transcript(transcript)}
@@ -62,7 +62,8 @@ def read_reference_file(file: Path, matcher: NameMatcher) -> Contents:
             return {None: Reference.from_timed_text(read_subtitles(file))}
         case _:
             text = without_annotations(read_text(file))
-            return {None: Reference(tuple(Passage(tuple(words)) for words in sentences(text)))}
+            passages = map(Passage.from_text, written_sentences(text))
+            return {None: Reference(tuple(passage for passage in passages if passage.words))}
 
 
 def read_supervisions(manifests: Sequence[Path]) -> Contents:
@@ -114,7 +115,7 @@ def _from_entries(entries: dict[str, Entry]) -> Contents:
         if timed := [(Span(*times, speaker), text) for times, speaker, text in known if times]:
             contents[name] = Reference.from_timed_text(timed)
         elif known:
-            passages = (Passage(spoken_words(text), speaker=who) for _, who, text in known)
+            passages = (replace(Passage.from_text(text), speaker=who) for _, who, text in known)
             contents[name] = Reference(tuple(passages))
     return contents
 

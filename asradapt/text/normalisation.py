@@ -77,7 +77,12 @@ def normalise(text: str) -> list[str]:
 
 
 def sentences(text: str) -> Iterator[list[str]]:
-    """The normalised words of each sentence. Text without full stops has a sentence a line."""
+    """The normalised words of each sentence that has any."""
+    return filter(None, map(normalise, written_sentences(text)))
+
+
+def written_sentences(text: str) -> Iterator[str]:
+    """Each sentence as it stands. Text without full stops has a sentence a line."""
     start = 0
     for end in _SENTENCE_END.finditer(text):
         if _ends_sentence(text, end):
@@ -95,9 +100,9 @@ def _ends_sentence(text: str, end: re.Match[str]) -> bool:
     return not end["next"].islower() or end[0].rstrip() == "."
 
 
-def _sentence_or_lines(text: str) -> Iterator[list[str]]:
+def _sentence_or_lines(text: str) -> list[str]:
     is_prose = len(text) <= _LONGEST_PLAUSIBLE_SENTENCE and re.search("[.!?,;:]", text)
-    return filter(None, map(normalise, [text] if is_prose else text.split("\n")))
+    return [text] if is_prose else text.split("\n")
 
 
 def _say_number(match: re.Match[str]) -> str:

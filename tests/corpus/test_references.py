@@ -1,6 +1,7 @@
 import json
 import random
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
@@ -9,6 +10,7 @@ from asradapt.corpus.passages import Passage
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references, read_spans
 from asradapt.errors import AsrAdaptError
+from asradapt.text.normalisation import normalise
 
 WORDS = ["the", "café's", "open", "two", "days", "a", "week"]
 TIMED = [
@@ -61,6 +63,8 @@ def test_every_format_gives_the_same_words_alone_or_in_a_folder(tmp_path, name, 
     for given in path, tmp_path:
         references = read_references(given, ["talk", "unrelated"])
         assert {key: value.words for key, value in references.items()} == {"talk": WORDS}
+        written = " ".join(passage.written for passage in references["talk"].passages)
+        assert normalise(written) == WORDS and "[" not in written
 
 
 @pytest.mark.parametrize("name", ["talk.stm", "talk.ctm", "talk.srt", "talk.vtt", "text"])
@@ -89,7 +93,8 @@ def test_a_plain_file_goes_whole_with_a_single_recording(tmp_path, text):
 @pytest.mark.parametrize("name", ["a.stm", "a.csv"])
 def test_rows_as_spreadsheets_save_them(tmp_path, name, row):
     found = read_references(write(tmp_path / name, row), ["talk"])["talk"]
-    assert found.passages == (Passage(("say", "so", "ann"), 1009.5, 1012, "ann"),)
+    [passage] = found.passages
+    assert replace(passage, written="") == Passage(("say", "so", "ann"), 1009.5, 1012, "ann")
 
 
 def test_commas_in_a_name_make_no_csv(tmp_path):
