@@ -11,7 +11,8 @@ from pathlib import Path
 from asradapt.errors import AsrAdaptError
 from asradapt.lexicon.lexicon import Pronunciation
 from asradapt.lexicon.lexicon_file import write_lexicon
-from asradapt.runs.run_folder import OUTPUTS, RunFolder
+from asradapt.runs.run_folder import OUTPUTS, RunFolder, file_digest
+from asradapt.runs.version_1 import version_1_outputs
 from asradapt.runtime.storage import write_text
 from asradapt.text.names import RUN_SUMMARY
 
@@ -74,8 +75,7 @@ def check_outside(topics: Path, folder: RunFolder) -> None:
 
 def set_aside(folder: RunFolder, name: str) -> None:
     """Move the files that are named like a recording's outputs into `earlier/`."""
-    paths = [*_outputs(folder, name), folder.lexicon_path(name)]
-    move_to_earlier(folder.path, name, [path for path in paths if path.is_file()])
+    move_to_earlier(folder.path, name, [path for path in folder.own_files(name) if path.is_file()])
 
 
 def set_aside_profiles(
@@ -110,18 +110,23 @@ def write_shared_words(folder: RunFolder, guessed: Sequence[Pronunciation], scra
 
 def set_aside_changed(folder: RunFolder, name: str, scratch: Path) -> None:
     """The same for those that are not as we wrote them: the user's own, or their corrections."""
-    record = folder.read(name)
+    digests = folder.written_digests(name) or _version_1_digests(folder, name, scratch)
+    changed = [
+        path
+        for path, digest in zip(folder.own_files(name), digests)
+        if file_digest(path) not in (None, digest)
+    ]
+    move_to_earlier(folder.path, name, changed)
+
+
+def _version_1_digests(folder: RunFolder, name: str, scratch: Path) -> list[str | None]:
     with tempfile.TemporaryDirectory(dir=scratch) as temporary:
         ours = RunFolder(Path(temporary))
-        if record is not None:
-            ours.write(name, record, ())
-        pairs = zip(*([*_outputs(each, name), each.lexicon_path(name)] for each in (folder, ours)))
-        changed = [
-            path
-            for path, original in pairs
-            if path.is_file() and not (original.exists() and filecmp.cmp(path, original, False))
-        ]
-    move_to_earlier(folder.path, name, changed)
+        if record := folder.read(name):
+            for suffix, text in version_1_outputs([*record.passes.values()][-1]).items():
+                write_text(ours.path / f"{name}.{suffix}", text)
+            write_lexicon(ours.lexicon_path(name), record.added_words)
+        return [file_digest(path) for path in ours.own_files(name)]
 
 
 def move_to_earlier(folder: Path, name: str, found: Sequence[Path]) -> None:

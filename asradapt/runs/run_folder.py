@@ -1,9 +1,9 @@
 """The folder that a run writes, from which the same command goes on after an interruption."""
 
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import starmap
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,14 @@ from asradapt.runtime.storage import write_text
 from asradapt.text.fields import number, time_range
 from asradapt.text.names import RUN_SUMMARY, file_stem
 from asradapt.transcript.files import write_transcript
+from asradapt.transcript.json_file import read_word
 from asradapt.transcript.words import Transcript, Utterance, Word
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 OUTPUTS = ("txt", "ctm", "srt", "vtt", "json")
+_WORD_FIELDS = [field.name for field in fields(Word)]
+_DAMAGE = (AsrAdaptError, OSError, ValueError, LookupError, TypeError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class RunFolder:
     def _record_path(self, name: str) -> Path:
         # No suffix that a reader of references or recordings would pick up.
         return self.path / "passes" / f"{name}.passes"
+
+    def own_files(self, name: str) -> list[Path]:
+        """Where a recording's outputs and its added words go."""
+        return [*(self.path / f"{name}.{suffix}" for suffix in OUTPUTS), self.lexicon_path(name)]
 
     def lexicon_path(self, name: str) -> Path:
         return self.path / "added_words" / f"{name}.dict"
@@ -61,6 +68,7 @@ class RunFolder:
         stored = {
             "format_version": FORMAT_VERSION,
             "key": record.key,
+            "digests": [file_digest(path) for path in self.own_files(name)],
             "added_words": record.added_words,
             "passes": [
                 {"name": title, "duration": found.duration, "utterances": _rows(found)}
@@ -83,7 +91,17 @@ class RunFolder:
                 for word, phones, log in stored["added_words"]
             ]
             return Record(stored["key"], passes, added) if passes else None
-        except (AsrAdaptError, OSError, ValueError, LookupError, TypeError, RecursionError):
+        except _DAMAGE:
+            return None
+
+    def written_digests(self, name: str) -> list[str | None] | None:
+        """The `file_digest` of each of `own_files` as it was written, if the record has them."""
+        try:
+            stored = json.loads(self._record_path(name).read_text("utf-8"))
+            return [
+                digest for digest, _ in zip(stored["digests"], self.own_files(name), strict=True)
+            ]
+        except _DAMAGE:
             return None
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
@@ -93,19 +111,30 @@ class RunFolder:
         write_text(self.path / RUN_SUMMARY, text + "\n")
 
 
+def file_digest(path: Path) -> str | None:
+    """None if there is no such file."""
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+
+
 def _rows(transcript: Transcript) -> list[Any]:
+    def row(word: Word) -> list[Any]:
+        values = list(vars(word).values())
+        while values[-1] is None or (isinstance(values[-1], tuple) and not values[-1]):
+            values.pop()
+        return values
+
     return [
-        [part.start, part.end, part.speaker, [list(vars(word).values()) for word in part.words]]
+        [part.start, part.end, part.speaker, list(map(row, part.words))]
         for part in transcript.utterances
     ]
 
 
 def _transcript(name: str, entry: dict[str, Any]) -> Transcript:
-    def word(text: str, start: float, end: float, confidence: float) -> Word:
-        return Word(str(text), *time_range(start, end, name), number(confidence, name))
+    def word(row: list[Any]) -> Word:
+        return read_word(dict(zip(_WORD_FIELDS, row)), name)
 
     utterances = tuple(
-        Utterance(*time_range(start, end, name), str(speaker), tuple(starmap(word, words)))
+        Utterance(*time_range(start, end, name), str(speaker), tuple(map(word, words)))
         for start, end, speaker, words in entry["utterances"]
     )
     return Transcript(name, number(entry["duration"], name), utterances)

@@ -5,16 +5,20 @@ from pathlib import Path
 
 from asradapt.runtime.storage import write_text
 from asradapt.text.names import file_stem
+from asradapt.transcript.cues import make_cues
 from asradapt.transcript.json_file import to_json
-from asradapt.transcript.subtitles import make_cues, to_srt, to_vtt
+from asradapt.transcript.subtitles import to_srt, to_vtt
 from asradapt.transcript.words import Transcript
 
 
 def write_transcript(transcript: Transcript, folder: Path) -> None:
-    """Write `<recording>.txt`, `.ctm`, `.srt`, `.vtt` and, last of all, `.json`."""
+    """Write `<recording>.txt`, `.ctm`, `.srt`, `.vtt` and, last of all, `.json`.
+
+    The CTM holds the spoken form, the JSON both forms, and the others the written form.
+    """
     cues = make_cues(transcript)
     contents = {
-        "txt": "".join(f"{part.text}\n" for part in transcript.utterances if part.words),
+        "txt": "".join(f"{part.written}\n" for part in transcript.utterances if part.words),
         "ctm": to_ctm(transcript),
         "srt": to_srt(cues),
         "vtt": to_vtt(cues),
@@ -30,6 +34,7 @@ def to_ctm(transcript: Transcript) -> str:
         f"{_field(transcript.recording)} 1 {word.start:.3f} {word.end - word.start:.3f} "
         f"{_field(word.text)} {word.confidence:.3f}\n"
         for word in transcript.words
+        if word.text
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,13 @@ import torch
 
 import asradapt
 from asradapt.runs.alignment_batch import _read_record
+from asradapt.runs.earlier_files import set_aside_changed
 from asradapt.runs.run_folder import RunFolder
 from asradapt.transcript.json_file import read_transcript
 from asradapt.weighting.learned import LearnedWeighting
 
 V1 = Path(__file__).parent / "stored" / "v1"
+V2 = V1.with_name("v2")
 
 
 def total_score(mixtures):
@@ -52,6 +55,30 @@ def test_run_folder():
     assert list(record.passes) == ["baseline", "adapted 1"]
     assert record.passes["adapted 1"] == read_transcript(V1 / "run/chirp.json")
     assert record.passes["adapted 1"].text == (V1 / "run/chirp.txt").read_text().strip()
+
+
+def test_run_folder_with_written_forms():
+    record = RunFolder(V2 / "run").read("week")
+    assert list(record.passes) == ["baseline", "whisper", "combined"]
+    last = record.passes["combined"]
+    assert last == read_transcript(V2 / "run/week.json")
+    assert (last.text, last.written) == (
+        "open foo dot cpp for five dollars",
+        "Open foo.cpp, for $5.",
+    )
+    assert last.words[1] == asradapt.Word("foo", 0.5, 1, 0.5, "foo.cpp,", ("food,", ""), "food,")
+    assert record.added_words[0].phones == ("F", "UW")
+
+
+@pytest.mark.parametrize(("stored", "name"), [(V1, "chirp"), (V2, "week")])
+@pytest.mark.parametrize("edited", [[], ["srt"], ["ctm", "json", "txt", "vtt"]])
+def test_only_edited_files_of_a_run_folder_are_set_aside(tmp_path, stored, name, edited):
+    folder = RunFolder(shutil.copytree(stored / "run", tmp_path / "run"))
+    for suffix in edited:
+        with (folder.path / f"{name}.{suffix}").open("a") as file:
+            file.write("\n")
+    set_aside_changed(folder, name, tmp_path)
+    assert sorted(path.suffix[1:] for path in folder.path.glob("earlier/*")) == edited
 
 
 def test_alignment_folder():

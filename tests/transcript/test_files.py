@@ -6,9 +6,9 @@ import av
 import pytest
 
 from asradapt.corpus.timed_text import read_ctm, read_subtitles
+from asradapt.transcript.cues import make_cues
 from asradapt.transcript.files import write_transcript
 from asradapt.transcript.json_file import read_transcript
-from asradapt.transcript.subtitles import make_cues
 from asradapt.transcript.textgrid import write_textgrid
 from asradapt.transcript.words import Transcript, Utterance, Word
 
