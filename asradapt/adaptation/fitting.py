@@ -10,9 +10,9 @@ from torch.nn import Parameter, functional
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
 from asradapt.adaptation.map import check_strengths
-from asradapt.adaptation.mllr import structure_mask
 from asradapt.adaptation.regression_tree import regression_classes
 from asradapt.adaptation.statistics import Statistics
+from asradapt.adaptation.structure import check_structure, structure_mask
 from asradapt.errors import AsrAdaptError
 
 MakeOptimiser = Callable[[Iterable[Parameter]], torch.optim.Optimizer]
@@ -32,15 +32,18 @@ class SpeakerParameters(torch.nn.Module, ABC):
 
     @abstractmethod
     def forward(self, model: GaussianMixtures, values: Tensor) -> GaussianMixtures:
-        """Return `model.replace(...)`."""
+        """Return `model.replace(...)`, given `values` of the shape that `start` returns."""
 
     def penalty(self, values: Tensor) -> Tensor:
-        """The negative log-prior, which is added to the loss."""
+        """The negative log-prior of `values`, a scalar which is added to the loss."""
         return values.new_zeros(())
 
 
 class MeanOffsets(SpeakerParameters):
-    """MAP's parameters: every mean moves freely, held back by a prior worth `prior` frames."""
+    """MAP's parameters: every mean moves freely, under a prior worth `prior` frames.
+
+    The values (C, S, G, D) are each mean's offset in standard deviations.
+    """
 
     def __init__(self, prior: float = 10.0) -> None:
         super().__init__()
@@ -62,11 +65,18 @@ class MeanOffsets(SpeakerParameters):
 
 
 class MeanTransforms(SpeakerParameters):
-    """MLLR's parameters: mean = A mean0 + b, for each stream of each of `classes` classes."""
+    """MLLR's parameters: mean = A mean0 + b, for each stream of each regression class.
+
+    The values (classes, S, D, D + 1) are the change in W = [A b], for features of unit size.
+
+    Args:
+        classes: the number of regression classes.
+        structure: `full`, `block`, `diagonal` or `bias`.
+    """
 
     def __init__(self, classes: int = 1, structure: str = "full") -> None:
         super().__init__()
-        structure_mask(structure, 1, torch.device("cpu"))
+        check_structure(structure)
         if classes < 1:
             raise AsrAdaptError(f"classes={classes} must be 1 or more")
         self.classes, self.structure = classes, structure
@@ -76,20 +86,27 @@ class MeanTransforms(SpeakerParameters):
         return model.means.new_zeros(self.classes, streams, dim, dim + 1)
 
     def forward(self, model: GaussianMixtures, values: Tensor) -> GaussianMixtures:
-        changes = _change(values, _spread(model), self.structure)
-        own = changes[regression_classes(model, [self.classes])[0]]
-        shifts = functional.pad(model.means, (0, 1), value=1.0) @ own.transpose(-1, -2)
+        change_in_W = _change_in_W(values, _feature_sizes(model), self.structure)
+        [classes] = regression_classes(model, [self.classes])
+        xi = functional.pad(model.means, (0, 1), value=1.0)
+        shifts = xi @ change_in_W[classes].mT
         return model.replace(means=model.means + shifts)
 
 
 class FeatureTransform(SpeakerParameters):
-    """fMLLR's parameters: x becomes A x + b."""
+    """fMLLR's parameters: x becomes A x + b.
+
+    The values (dim, dim + 1) are the change in W = [A b], for features of unit size.
+
+    Args:
+        structure: `full`, `block`, `diagonal` or `bias`.
+    """
 
     transforms_features = True
 
     def __init__(self, structure: str = "full") -> None:
         super().__init__()
-        structure_mask(structure, 1, torch.device("cpu"))
+        check_structure(structure)
         self.structure = structure
 
     def start(self, model: GaussianMixtures) -> Tensor:
@@ -97,23 +114,23 @@ class FeatureTransform(SpeakerParameters):
         return model.means.new_zeros(dim, dim + 1)
 
     def forward(self, model: GaussianMixtures, values: Tensor) -> GaussianMixtures:
-        present = model.transform
-        if present is None:
-            present = torch.eye(*values.shape, dtype=values.dtype, device=values.device)
-        change = _change(values, _spread(model).flatten(), self.structure)
-        return model.replace(transform=present + change)
+        W = model.transform
+        if W is None:
+            W = torch.eye(*values.shape, dtype=values.dtype, device=values.device)
+        change = _change_in_W(values, _feature_sizes(model).flatten(), self.structure)
+        return model.replace(transform=W + change)
 
 
-def _spread(model: GaussianMixtures) -> Tensor:
+def _feature_sizes(model: GaussianMixtures) -> Tensor:
     """(S, D): the root mean square of the features that the model describes."""
     shares = model.gaussian_weights()[..., None] / len(model.codebooks)
     return (shares * (model.variances + model.means.square())).sum((0, 2)).sqrt()
 
 
-def _change(values: Tensor, spread: Tensor, structure: str) -> Tensor:
-    """The change in [A b], from `values` that act on features of unit size."""
-    units = spread[..., :, None] / functional.pad(spread, (0, 1), value=1.0)[..., None, :]
-    return values * units * structure_mask(structure, spread.shape[-1], values.device)
+def _change_in_W(values: Tensor, sizes: Tensor, structure: str) -> Tensor:
+    """`values` (..., D, D + 1), which act on features of unit size, for features of `sizes`."""
+    units = sizes[..., :, None] / functional.pad(sizes, (0, 1), value=1.0)[..., None, :]
+    return values * units * structure_mask(structure, sizes.shape[-1], values.device)
 
 
 @torch.enable_grad()
@@ -127,7 +144,10 @@ def fit(
     """The adapted model that minimises `loss`. No gradient passes through the fitting.
 
     Args:
+        parameters: what may change in `model`.
+        loss: from an adapted model to a scalar.
         optimiser: such as `partial(torch.optim.Adam, lr=0.01)`; by default, L-BFGS.
+        steps: the optimiser's steps. L-BFGS stops sooner if it converges.
     """
     values = Parameter(parameters.start(model))
     if optimiser is None:
@@ -150,7 +170,11 @@ def fit(
 
 
 class Fitted(AcousticAdaptation):
-    """An update by `fit`. Override `loss`; with this one it reaches the closed form."""
+    """An update by `fit`. Override `loss`; with this one it reaches the closed form.
+
+    Args:
+        parameters, optimiser, steps: as in `fit`.
+    """
 
     uses_components = False
 
@@ -165,17 +189,14 @@ class Fitted(AcousticAdaptation):
         self.transforms_features = parameters.transforms_features
 
     def loss(self, adapted: GaussianMixtures, statistics: Statistics) -> Tensor:
-        """The negative of EM's auxiliary function, less a constant."""
-        if not self.transforms_features:
-            return -statistics.objective(adapted)
-        if statistics.features is None or adapted.transform is None:
-            raise AsrAdaptError("a feature transform needs statistics with for_fmllr=True")
-        rows = adapted.transform.double()
-        quadratic, linear = statistics.features[:, :-1], statistics.features[:, -1]
-        fitness = (rows * (linear - (quadratic @ rows[..., None])[..., 0] / 2)).sum()
-        return -fitness - statistics.num_frames * adapted.log_determinant()
+        """A scalar to minimise: the negative of EM's auxiliary function."""
+        return -statistics.objective(adapted)
 
     def forward(self, model: GaussianMixtures, statistics: Statistics) -> GaussianMixtures:
+        """`model` with the speaker parameters that minimise `loss` on `statistics`."""
+        if self.transforms_features and statistics.features is None:
+            raise AsrAdaptError("a feature transform needs statistics with for_fmllr=True")
+
         def loss(adapted: GaussianMixtures) -> Tensor:
             return self.loss(adapted, statistics)
 

@@ -1,16 +1,17 @@
-"""Feature-space (constrained) MLLR."""
+"""Feature-space (constrained) MLLR: Gales, "Maximum Likelihood Linear Transformations for
+HMM-Based Speech Recognition"."""
 
 import logging
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
-from asradapt.adaptation.map import Strength, check_strengths
-from asradapt.adaptation.mllr import structure_mask
+from asradapt.adaptation.map import LEAST_FRAMES, Strength, check_strengths
 from asradapt.adaptation.statistics import Statistics
-from asradapt.errors import AsrAdaptError
+from asradapt.adaptation.structure import check_structure, restricted, structure_mask
 
 logger = logging.getLogger(__name__)
 
@@ -19,16 +20,15 @@ _LEAST_SPREAD = 1e-5
 
 
 class Fmllr(AcousticAdaptation):
-    """x becomes A x + b, by the row-wise updates of Gales, "Maximum Likelihood Linear
-    Transformations for HMM-Based Speech Recognition", which maximise
+    """x becomes A x + b, by Gales's row-wise updates. With beta frames, W = [A b] maximises
 
-        frames * log |det A| + sum over rows i of (w_i k_i - w_i G_i w_i / 2).
+        beta log |det A| + sum over rows i of (w_i k_i - w_i G_i w_i / 2).
 
     The transform spans all streams. Of full covariances, only the diagonal is used.
 
     Args:
         structure: `full`, `block`, `diagonal` or `bias`.
-        prior: a quadratic pull towards the model's present transform, worth this many frames.
+        prior: a Gaussian prior about the model's present transform, worth this many frames.
         min_frames: with fewer, or with frames that are all alike, the model is unchanged.
         iterations: sweeps over the rows.
     """
@@ -44,7 +44,7 @@ class Fmllr(AcousticAdaptation):
         iterations: int = 5,
     ) -> None:
         super().__init__()
-        structure_mask(structure, 1, torch.device("cpu"))
+        check_structure(structure)
         check_strengths(prior=prior, min_frames=min_frames)
         self.structure = structure
         self.prior = prior
@@ -52,59 +52,62 @@ class Fmllr(AcousticAdaptation):
         self.iterations = iterations
 
     def forward(self, model: GaussianMixtures, statistics: Statistics) -> GaussianMixtures:
-        if statistics.features is None:
-            raise AsrAdaptError("fMLLR needs statistics accumulated with for_fmllr=True")
-        quadratic, linear = statistics.features[:, :-1], statistics.features[:, -1]
-        dim, frames = len(linear), statistics.num_frames
-        start = torch.eye(dim, dim + 1, dtype=linear.dtype, device=linear.device)
+        """`model` with W as its `transform` (dim, dim + 1). `statistics` need `for_fmllr=True`."""
+        (G, k), beta = statistics.fmllr_sums(), statistics.num_frames
+        dim = len(k)
+        W0 = torch.eye(dim, dim + 1, dtype=k.dtype, device=k.device)
         if model.transform is not None:
-            start = model.transform.double()
-        typical = _typical_curvature(model)
-        stiffness = (self.prior + 1e-6) * typical
-        quadratic, linear = quadratic + torch.diag_embed(stiffness), linear + stiffness * start
+            W0 = model.transform.double()
+        one_frame = _expected_diagonal_of_G(model)
+        prior_precisions = (self.prior + LEAST_FRAMES) * one_frame
+        G, k = G + torch.diag_embed(prior_precisions), k + prior_precisions * W0
 
-        # Fixed entries keep their values: solve for the change in the free ones.
-        mask = structure_mask(self.structure, dim, linear.device)
-        free = mask[:, :, None] & mask[:, None, :]
-        curvatures = quadratic * free + torch.diag_embed(~mask)
-        margins = (
-            _LEAST_SPREAD * (curvatures.diagonal(0, 1, 2) + frames * typical * mask).diag_embed()
-        )
-        is_enough = ~torch.linalg.cholesky_ex((curvatures - margins).detach())[1].any()
-        is_enough = is_enough & (frames >= max(self.min_frames, 1e-6))
+        free = structure_mask(self.structure, dim, k.device)
+        free_G = restricted(G, free)
+        margin = _LEAST_SPREAD * (free_G.diagonal(0, 1, 2) + beta * one_frame * free).diag_embed()
+        is_enough = ~torch.linalg.cholesky_ex((free_G - margin).detach())[1].any()
+        is_enough = is_enough & (beta >= max(self.min_frames, LEAST_FRAMES))
         if logger.isEnabledFor(logging.INFO) and not is_enough:
-            logger.info("fMLLR changes nothing: %d frames are too few or too alike", int(frames))
-        curvatures = torch.where(is_enough, curvatures, margins)  # Keeps NaN out of gradients.
-        inverses = torch.linalg.inv_ex(curvatures)[0] * free
-        pulls = (linear - (quadratic @ start[..., None])[..., 0]) * is_enough
-        centres = start + (inverses @ pulls[..., None])[..., 0]
-        transform = (
-            centres if self.structure == "bias" else self._iterate(start, centres, inverses, frames)
-        )
-        return model.replace(
-            transform=torch.where(is_enough, transform, start).to(model.means.dtype)
-        )
+            logger.info("fMLLR changes nothing: %d frames are too few or too alike", int(beta))
+        free_G = torch.where(is_enough, free_G, margin)  # Keeps NaN out of gradients.
 
-    def _iterate(self, start: Tensor, centres: Tensor, inverses: Tensor, frames: Tensor) -> Tensor:
-        rows = list(start)
-        frames = frames.clamp(min=1e-6)
-        for _ in range(self.iterations):
-            cofactors = torch.linalg.inv_ex(torch.stack(rows)[:, :-1])[0].T
-            for index, (centre, inverse) in enumerate(zip(centres, inverses, strict=True)):
-                cofactor = cofactors[index]
-                direction = inverse[:, :-1] @ cofactor
-                a, b = direction[:-1] @ cofactor, centre[:-1] @ cofactor
-                # Of the two roots, this one keeps the determinant's sign.
-                row = centre + direction * ((b * b + 4 * a * frames).sqrt() - b) / (2 * a)
-                change = cofactors @ (row - rows[index])[:-1]
-                cofactors = cofactors - torch.outer(change / (1 + change[index]), cofactor)
-                rows[index] = row
-        return torch.stack(rows)
+        # The rows k_i G_i^-1, solved as a change from W0 so that fixed entries keep their values.
+        G_inverse = torch.linalg.inv_ex(free_G)[0] * free[:, :, None]
+        gradient = (k - (G @ W0[..., None])[..., 0]) * is_enough
+        W = W0 + (G_inverse @ gradient[..., None])[..., 0]
+        if self.structure != "bias":  # Otherwise the determinant is fixed, and that is the answer.
+            W = _update_rows(W0, W, G_inverse, beta.clamp(min=LEAST_FRAMES), self.iterations)
+        return model.replace(transform=torch.where(is_enough, W, W0).to(model.means.dtype))
 
 
-def _typical_curvature(model: GaussianMixtures) -> Tensor:
+def _update_rows(
+    W: Tensor, k_over_G: Tensor, G_inverse: Tensor, beta: Tensor, sweeps: int
+) -> Tensor:
+    """From `W`, set each row in turn to w_i = (alpha p_i + k_i) G_i^-1.
+
+    p_i is row i of A's cofactors (over det A) with a zero added, and alpha solves
+
+        a alpha^2 + b alpha - beta = 0,  where  a = p_i G_i^-1 p_i  and  b = p_i G_i^-1 k_i.
+    """
+    rows, four_beta = list(W), 4 * beta
+    for _ in range(sweeps):
+        cofactors = functional.pad(torch.linalg.inv_ex(torch.stack(rows)[:, :-1])[0].T, (0, 1))
+        for i, (k_i_over_G, G_i_inverse) in enumerate(zip(k_over_G, G_inverse, strict=True)):
+            p = cofactors[i]
+            p_over_G = G_i_inverse.mv(p)
+            a, b = p_over_G.dot(p), k_i_over_G.dot(p)
+            # Of the two roots, this one keeps the determinant's sign.
+            alpha = ((b * b).addcmul(a, four_beta).sqrt() - b) / (a + a)
+            row = k_i_over_G.addcmul(alpha, p_over_G)
+            # Sherman and Morrison's formula spares inverting A again.
+            cofactors = cofactors.addr(cofactors.mv(rows[i] - row) / p.dot(row), p)
+            rows[i] = row
+    return torch.stack(rows)
+
+
+def _expected_diagonal_of_G(model: GaussianMixtures) -> Tensor:
     """(dim, dim + 1): the diagonal of each G_i for one frame drawn from the model."""
     shares = model.gaussian_weights().double()[..., None] / len(model.codebooks)
     precisions = (shares / model.variances).sum((0, 2)).flatten()
     powers = (shares * (model.variances + model.means.square())).sum((0, 2)).flatten()
-    return torch.outer(precisions, torch.nn.functional.pad(powers, (0, 1), value=1.0))
+    return torch.outer(precisions, functional.pad(powers, (0, 1), value=1.0))

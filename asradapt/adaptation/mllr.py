@@ -1,49 +1,81 @@
-"""Maximum likelihood linear regression of means, over a tree of classes."""
+"""Leggetter and Woodland, "Maximum Likelihood Linear Regression for Speaker Adaptation of
+Continuous Density Hidden Markov Models".
+
+Each mean becomes W xi, where xi = [mean, 1] is the extended mean and W = [A b] is the transform of
+its regression class. With diagonal covariances, row i of the best W solves G_i w_i = k_i, where
+
+    G_i = sum over the class's Gaussians of  gamma / variance_i * xi xi'
+    k_i = sum over the class's Gaussians of  (sum of its frames)_i / variance_i * xi
+
+and gamma is the Gaussian's frame count. Shapes are those of `GaussianMixtures`, with R classes.
+"""
 
 import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
-from asradapt.adaptation.map import Strength, check_strengths
-from asradapt.adaptation.regression_tree import regression_classes
-from asradapt.adaptation.statistics import Statistics
+from asradapt.adaptation.map import LEAST_FRAMES, Strength, check_strengths
+from asradapt.adaptation.mllr_full_covariance import FullCovarianceSolver
+from asradapt.adaptation.regression_tree import Partition, RegressionTree
+from asradapt.adaptation.statistics import Statistics, from_upper_triangle
+from asradapt.adaptation.structure import check_structure, restricted, structure_mask
 from asradapt.errors import AsrAdaptError
 
 logger = logging.getLogger(__name__)
 
 _RIDGE = 1e-9
-_FULL_COVARIANCE_STEPS = 20
-_SOLVED = 1e-16
-_FLOATS_AT_ONCE = 1 << 22
+_FLOATS_AT_ONCE = 1 << 20
 _SCALE_LIMITS = (0.1, 10.0)
 
 
-def structure_mask(structure: str, dim: int, device: torch.device) -> Tensor:
-    """(dim, dim + 1) bool: the free entries of [A b]. `block` is statics, deltas, second deltas."""
-    places = torch.arange(dim, device=device)
-    # A stream that holds just one of the three is a single block.
-    thirds = torch.div(places, dim // 3 if dim % 3 == 0 else dim, rounding_mode="floor")
-    groups = {"full": 0 * places, "block": thirds, "diagonal": places, "bias": places}
-    if structure not in groups:
-        raise AsrAdaptError(f"structure={structure!r} is not one of {', '.join(groups)}")
-    square = (groups[structure][:, None] == groups[structure]) & (structure != "bias")
-    return torch.cat([square, square.new_ones(dim, 1)], dim=1)
+class MllrTransforms(NamedTuple):
+    """What MLLR estimated, in float64, for the R classes of the tree's last level.
+
+    Attributes:
+        W: (R, S, D, D + 1), [A b] for each class and stream.
+        classes: (C,) int64, the class of each codebook.
+        frames: (R,), the weighted frames that each class saw.
+        variance_scales: (R, S, D), or None if the variances stay. For full covariances it is
+            (R, S, 1).
+    """
+
+    W: Tensor
+    classes: Tensor
+    frames: Tensor
+    variance_scales: Tensor | None = None
+
+    def apply(self, model: GaussianMixtures) -> GaussianMixtures:
+        """`model` with transformed means and scaled variances."""
+        dtype = model.means.dtype
+        adapted = model.replace(means=_transformed_means(model, self.W[self.classes]).to(dtype))
+        if self.variance_scales is None:
+            return adapted
+        scales = self.variance_scales[self.classes, :, None]
+        scales = scales if model.is_diagonal else scales[..., None]
+        return adapted.replace(covariances=(model.covariances * scales).to(dtype))
 
 
 class Mllr(AcousticAdaptation):
     """mean = A mean0 + b, with a transform for each class and stream (Leggetter and Woodland).
 
-    Levels of the tree are estimated from the root down. A class's prior is `prior` imaginary frames
-    that lie exactly where its parent's transform puts them, so a class with little data stays
-    near its parent, and one with less than `min_frames` takes its parent's transform.
+    Levels of the tree are estimated from the root down. A class's prior is `prior` frames that lie
+    exactly where its parent's transform puts them, so a class with little data stays near its
+    parent. The root's parent is the identity.
+
+        adapted = Mllr()(model, statistics)
+        W, classes, frames, _ = Mllr().transforms(model, statistics)
 
     Args:
         classes: the number of classes at each level. [1] is global, [2] silence and speech.
         structure: `full`, `block`, `diagonal` or `bias`.
+        prior: in frames. 0 is maximum likelihood.
+        min_frames: a class with fewer frames takes its parent's transform.
         scale_variances: also multiply each class's variances by a factor for each dimension
             (full covariances by one factor).
     """
@@ -59,7 +91,7 @@ class Mllr(AcousticAdaptation):
         scale_variances: bool = False,
     ) -> None:
         super().__init__()
-        structure_mask(structure, 1, torch.device("cpu"))
+        check_structure(structure)
         check_strengths(prior=prior, min_frames=min_frames)
         self.classes = list(classes)
         if not self.classes or self.classes != sorted(self.classes) or self.classes[0] < 1:
@@ -70,114 +102,123 @@ class Mllr(AcousticAdaptation):
         self.scale_variances = scale_variances
 
     def forward(self, model: GaussianMixtures, statistics: Statistics) -> GaussianMixtures:
-        levels = regression_classes(model, self.classes)
-        sizes = (torch.stack(levels).amax(1) + 1).tolist()
-        means, counts = model.means.double(), statistics.counts
-        spread = model.gaussian_weights().double()
-        covariances = model.covariances.double()
-        precisions = 1 / covariances if model.is_diagonal else torch.linalg.inv_ex(covariances)[0]
-        regression = _Regression(means, precisions, levels[-1], sizes[-1], self.structure)
-        seen, imagined = regression.curvatures(counts), regression.curvatures(spread)
-        parents = []
-        for classes, size in zip(levels, sizes, strict=True):
-            count = _by_class(counts[:, 0].sum(-1), classes, size)
-            is_enough = count >= max(self.min_frames, 1e-6)
-            share = self.prior / _by_class(spread[:, 0].sum(-1), classes, size)
-            of_leaf = classes.new_zeros(len(seen)).scatter(0, levels[-1], classes)
-            curvature = _by_class(
-                seen + share[of_leaf].view(-1, 1, 1, 1, 1) * imagined, of_leaf, size
-            )
-            weights = counts + share[classes].view(-1, 1, 1) * spread
-            residuals = statistics.sums(model) - counts[..., None] * means
-            shifts = regression.fit(classes, curvature, weights, residuals)
-            means = means + is_enough[classes].view(-1, 1, 1, 1) * shifts
-            parents.append((classes, count, is_enough))
+        """`model` with new means and, with `scale_variances`, new covariances."""
+        return self.transforms(model, statistics).apply(model)
+
+    def transforms(self, model: GaussianMixtures, statistics: Statistics) -> MllrTransforms:
+        """The transforms that `forward` applies, from `statistics` accumulated with `model`."""
+        tree = RegressionTree.from_model(model, self.classes)
+        frames = tree.leaves.sum(statistics.counts[:, 0].sum(-1))
         if logger.isEnabledFor(logging.INFO):
-            short = [f"{int((~enough).sum())} of {len(enough)}" for _, _, enough in parents]
+            enough = [self._is_enough(level.sum(frames)) for level in tree.levels]
+            short = [f"{int((~each).sum())} of {len(each)}" for each in enough]
             logger.info("MLLR classes with too few frames, by level: %s", ", ".join(short))
-        adapted = model.replace(means=means.to(model.means.dtype))
-        if not self.scale_variances:
-            return adapted
-        ratios = statistics.scatter(model, means) * precisions
-        ratios = (
-            ratios.sum(2)
-            if model.is_diagonal
-            else ratios.sum((2, 3, 4))[..., None] / means.shape[-1]
+        W = self._mean_transforms(model, statistics, tree, frames)
+        scales = None
+        if self.scale_variances:
+            means = _transformed_means(model, W[tree.leaves.classes])
+            scales = self._variance_scales(model, statistics.scatter(model, means), tree, frames)
+        return MllrTransforms(W, tree.leaves.classes, frames, scales)
+
+    def _is_enough(self, frames: Tensor) -> Tensor:
+        return frames >= max(self.min_frames, LEAST_FRAMES)
+
+    def _mean_transforms(
+        self, model: GaussianMixtures, statistics: Statistics, tree: RegressionTree, frames: Tensor
+    ) -> Tensor:
+        """W for each leaf. G and k are summed once for each leaf, and then over each class."""
+        xi, precisions = _extended_means(model), _diagonal_precisions(model)
+        # The prior's frames fall on a class's Gaussians in proportion to their mixture weights.
+        gamma, prior_gamma = statistics.counts, model.gaussian_weights().double()
+        prior_frames = tree.leaves.sum(prior_gamma[:, 0].sum(-1))
+        weights = torch.cat(
+            [gamma[..., None] * precisions, prior_gamma[..., None] * precisions], -1
         )
+        G, prior_G = _sum_outer_products(weights, xi, tree.leaves).chunk(2, dim=2)
+        k = tree.leaves.sum((statistics.sums(model) * precisions).mT @ xi)
+
+        dim = precisions.shape[-1]
+        free = structure_mask(self.structure, dim, xi.device)
+        coupled = None
+        if not model.is_diagonal:
+            coupled = FullCovarianceSolver(model, statistics, xi, prior_gamma, tree.leaves)
+        W = torch.eye(dim, dim + 1, dtype=xi.dtype, device=xi.device).expand_as(k)
+        for level in tree.levels:
+            # W is the parent's transform, where the prior has no slope. So the change solves
+            # (G + tau prior_G) change = k - G w.
+            tau = self.prior / level.sum(prior_frames)
+            rows = _RowSolver(level.sum(G) + tau.view(-1, 1, 1, 1, 1) * level.sum(prior_G), free)
+            if coupled is None:
+                change = rows.solve(level.sum(k - (G @ W[..., None])[..., 0]))
+            else:
+                change = coupled.solve(W, level, tau, preconditioner=rows.solve)
+            W = W + (self._is_enough(level.sum(frames)).view(-1, 1, 1, 1) * change)[level.classes]
+        return W
+
+    def _variance_scales(
+        self, model: GaussianMixtures, scatter: Tensor, tree: RegressionTree, frames: Tensor
+    ) -> Tensor:
+        """For each leaf, the frames' `scatter` about the new means over what the model expects."""
+        if model.is_diagonal:
+            ratios = (scatter / model.covariances).sum(2)
+        else:
+            precisions = torch.linalg.inv_ex(model.covariances.double())[0]
+            ratios = (scatter * precisions).sum((2, 3, 4))[..., None] / scatter.shape[-1]
+        ratios = tree.leaves.sum(ratios)
         scales = torch.ones_like(ratios)
-        for classes, count, is_enough in parents:
-            pooled = _by_class(ratios, classes, len(count))[classes] + self.prior * scales
-            own = pooled / (count[classes].view(-1, 1, 1) + self.prior).clamp(min=1e-6)
-            scales = torch.where(
-                is_enough[classes].view(-1, 1, 1), own.clamp(*_SCALE_LIMITS), scales
-            )
-        scales = scales[:, :, None] if model.is_diagonal else scales[:, :, None, None]
-        return adapted.replace(covariances=(covariances * scales).to(model.means.dtype))
+        for level in tree.levels:
+            count = level.sum(frames)[level.classes].view(-1, 1, 1)
+            total = level.sum(ratios)[level.classes] + self.prior * scales
+            own = total / (count + self.prior).clamp(min=LEAST_FRAMES)
+            scales = torch.where(self._is_enough(count), own.clamp(*_SCALE_LIMITS), scales)
+        return scales
 
 
-def _by_class(values: Tensor, classes: Tensor, size: int) -> Tensor:
-    return values.new_zeros(size, *values.shape[1:]).index_add(0, classes, values)
+class _RowSolver:
+    """Solves G_i w_i = k_i for the `free` entries of every row. G is (R, S, D, D + 1, D + 1)."""
+
+    def __init__(self, G: Tensor, free: Tensor) -> None:
+        # A class whose means span too few directions has a singular G.
+        ridge = torch.diag_embed(_RIDGE * (G.diagonal(0, -2, -1) + 1))
+        self._factors, self._free = torch.linalg.cholesky_ex(restricted(G + ridge, free))[0], free
+
+    def solve(self, k: Tensor) -> Tensor:
+        """W from k, both (R, S, D, D + 1)."""
+        return torch.cholesky_solve((k * self._free)[..., None], self._factors)[..., 0]
 
 
-class _Regression:
-    """Weighted least squares from the original means, row by row of each class's transform."""
+def _extended_means(model: GaussianMixtures) -> Tensor:
+    """xi: (C, S, G, D + 1)."""
+    return functional.pad(model.means.double(), (0, 1), value=1.0)
 
-    def __init__(
-        self, means: Tensor, precisions: Tensor, leaves: Tensor, num_leaves: int, structure: str
-    ) -> None:
-        self.inputs = torch.nn.functional.pad(means, (0, 1), value=1.0)
-        self.precisions, self.leaves, self.num_leaves = precisions, leaves, num_leaves
-        self.is_diagonal = precisions.dim() == 4
-        self.mask = structure_mask(structure, means.shape[-1], means.device)
 
-    def curvatures(self, counts: Tensor) -> Tensor:
-        """(leaves, S, D, D + 1, D + 1): the sums of count * precision_i * input input'."""
-        diagonal = self.precisions if self.is_diagonal else self.precisions.diagonal(0, -2, -1)
-        weights = (counts[..., None] * diagonal).transpose(-1, -2)
-        size = self.inputs.shape[-1]
-        totals = weights.new_zeros(self.num_leaves, *weights.shape[1:3], size * size)
-        step = max(1, _FLOATS_AT_ONCE // (weights.shape[1] * max(weights.shape[2:]) * size * size))
-        pieces = (part.split(step) for part in (self.inputs, weights, self.leaves))
-        for inputs, weight, leaves in zip(*pieces, strict=True):
-            outer = (inputs[..., :, None] * inputs[..., None, :]).flatten(-2)
-            totals = totals.index_add(0, leaves, weight @ outer)
-        return totals.unflatten(-1, (size, size))
+def _transformed_means(model: GaussianMixtures, W: Tensor) -> Tensor:
+    """W xi, (C, S, G, D), from each codebook's W (C, S, D, D + 1)."""
+    return _extended_means(model) @ W.mT
 
-    def _weighed(self, vectors: Tensor) -> Tensor:
-        if self.is_diagonal:
-            return self.precisions * vectors
-        return (self.precisions @ vectors[..., None])[..., 0]
 
-    def fit(self, classes: Tensor, curvature: Tensor, counts: Tensor, residuals: Tensor) -> Tensor:
-        """The shift of each mean that best explains `residuals`, the summed errors of its frames.
+def _diagonal_precisions(model: GaussianMixtures) -> Tensor:
+    """(C, S, G, D): the diagonal of each inverse covariance."""
+    if model.is_diagonal:
+        return 1 / model.covariances.double()
+    return torch.linalg.inv_ex(model.covariances.double())[0].diagonal(0, -2, -1)
 
-        Diagonal covariances need one step. Full ones couple the rows, so that step only
-        preconditions conjugate gradients.
-        """
-        free = self.mask[:, :, None] & self.mask[:, None, :]
-        ridge = _RIDGE * (curvature.diagonal(0, -2, -1) + 1) + ~self.mask
-        factors = torch.linalg.cholesky_ex(curvature * free + torch.diag_embed(ridge))[0]
 
-        def total(products: Tensor) -> Tensor:
-            return (
-                _by_class(products.sum((2, 3), keepdim=True), classes, len(factors))[classes]
-                + 1e-100
-            )
-
-        shifts = direction = torch.zeros_like(residuals)
-        previous = first = torch.ones_like(residuals[:, :, :1, :1])
-        for iteration in range(_FULL_COVARIANCE_STEPS):
-            pulls = self._weighed(residuals)
-            gradient = _by_class(pulls.transpose(-1, -2) @ self.inputs, classes, len(factors))
-            rows = torch.cholesky_solve((gradient * self.mask)[..., None], factors)[..., 0]
-            step = self.inputs @ rows[classes].transpose(-1, -2)
-            if self.is_diagonal:
-                return step
-            slope = total(step * pulls)
-            direction, previous = step + slope / previous * direction, slope
-            bend = total(counts[..., None] * direction * self._weighed(direction))
-            # Steps past the solution follow rounding errors, and would ruin its gradient.
-            first = first if iteration else slope
-            move = (slope > _SOLVED * first) * total(direction * pulls) / bend * direction
-            shifts, residuals = shifts + move, residuals - counts[..., None] * move
-        return shifts
+def _sum_outer_products(weights: Tensor, xi: Tensor, leaves: Partition) -> Tensor:
+    """(R, S, n, D + 1, D + 1): each leaf's sums of weight * xi xi', for `weights` (C, S, G, n)."""
+    _, streams, gaussians, size = xi.shape
+    rows, columns = torch.triu_indices(size, size, device=xi.device)
+    # With a leaf's Gaussians side by side, its sums are one matrix product.
+    order = torch.sort(leaves.classes, stable=True).indices
+    weights = weights[order].transpose(0, 1).flatten(1, 2)  # (S, C G, n)
+    xi = xi[order].permute(3, 1, 0, 2).flatten(2).contiguous()  # (D + 1, S, C G)
+    sizes = [codebooks * gaussians for codebooks in leaves.sizes]
+    step = max(1, _FLOATS_AT_ONCE // (streams * len(rows)))
+    totals = []
+    for leaf_weights, leaf_xi in zip(weights.split(sizes, 1), xi.split(sizes, 2), strict=True):
+        total = xi.new_zeros(streams, len(rows), weights.shape[-1])
+        for weight, part in zip(leaf_weights.split(step, 1), leaf_xi.split(step, 2), strict=True):
+            products = part.index_select(0, rows) * part.index_select(0, columns)
+            total = total.baddbmm(products.transpose(0, 1), weight)
+        totals.append(total.mT)
+    return from_upper_triangle(torch.stack(totals), size)

@@ -8,10 +8,8 @@ from torch import Tensor
 
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
-from asradapt.adaptation.map import Strength, check_strengths, floored
+from asradapt.adaptation.map import Strength, check_strengths, floored, map_covariances, map_means
 from asradapt.adaptation.statistics import Statistics
-
-_LEAST_PRIOR = 1e-6
 
 
 class SequentialMap(AcousticAdaptation):
@@ -48,12 +46,13 @@ class SequentialMap(AcousticAdaptation):
         self.mean_prior, self.covariance_prior, self.floor = mean_prior, covariance_prior, floor
 
     def prior(self, model: GaussianMixtures) -> "MapPosterior":
-        """The belief before any speech."""
+        """The posterior before any speech, whose mode is `model`."""
         means = model.means.double()
         counts = torch.zeros_like(means[..., :1])
         return MapPosterior(self, model, counts, means, model.covariances.double())
 
     def forward(self, model: GaussianMixtures, statistics: Statistics) -> GaussianMixtures:
+        """`model` with new means and covariances, taking all of `statistics` as one sentence."""
         return self.prior(model).updated(statistics).model
 
 
@@ -74,23 +73,21 @@ class MapPosterior:
     covariances: Tensor
 
     def updated(self, statistics: Statistics) -> "MapPosterior":
-        seen = statistics.counts[..., None]
-        alpha = self.settings.mean_prior + self.counts
-        shift = (statistics.sums(self.base) - seen * self.means) / (alpha + seen + _LEAST_PRIOR)
-        moved = replace(self, counts=self.counts + seen, means=self.means + shift)
-        if self.settings.covariance_prior is None:
-            return moved
-        beta = self.settings.covariance_prior + self.counts + _LEAST_PRIOR
-        if self.base.is_diagonal:
-            drift = alpha * shift.square()
-        else:
-            drift = alpha[..., None] * (shift[..., :, None] * shift[..., None, :])
-            beta, seen = beta[..., None], seen[..., None]
-        scatter = beta * self.covariances + drift + statistics.scatter(self.base, moved.means)
-        return replace(moved, covariances=scatter / (beta + seen))
+        """The posterior after one more sentence, whose `statistics` are given."""
+        alpha_N = self.settings.mean_prior + self.counts
+        means = map_means(self.base, statistics, self.means, alpha_N)  # Equation 8
+        covariances = self.covariances
+        if self.settings.covariance_prior is not None:
+            beta_N = self.settings.covariance_prior + self.counts
+            covariances = map_covariances(  # Equation 9
+                self.base, statistics, self.means, covariances, means, alpha_N, beta_N
+            )
+        counts = self.counts + statistics.counts[..., None]
+        return replace(self, counts=counts, means=means, covariances=covariances)
 
     @property
     def model(self) -> GaussianMixtures:
+        """`base` with the mode's means and covariances."""
         dtype = self.base.means.dtype
         adapted = self.base.replace(means=self.means.to(dtype))
         if self.settings.covariance_prior is None:

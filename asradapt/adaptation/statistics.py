@@ -1,15 +1,24 @@
-"""Frame-weighted sufficient statistics of Gaussian mixtures. They add and subtract."""
+"""Frame-weighted sufficient statistics of Gaussian mixtures. They add and subtract.
 
-from collections.abc import Sequence
+Shapes are those of `GaussianMixtures`: C codebooks, S streams, G Gaussians, D dimensions a stream,
+N states and K moments. A whole frame has dim = S D features. gamma is a Gaussian's weighted
+posterior in a frame.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from asradapt.acoustic.gmm import GaussianMixtures
+from asradapt.errors import AsrAdaptError
 
 _BLOCK = 32
+_FRAMES_AT_ONCE = 2048
+_FRAMES_AT_ONCE_ON_GPU = 1 << 16
 _FLOATS_AT_ONCE = 1 << 19
 _FLOATS_AT_ONCE_ON_GPU = 1 << 26
 
@@ -23,18 +32,19 @@ class StatePosteriors(NamedTuple):
 
     @classmethod
     def from_alignment(cls, states: Tensor) -> "StatePosteriors":
-        """One state for each frame (Viterbi)."""
+        """Each frame counts once for its state in `states` (frames,), as on a Viterbi path."""
         frames = torch.arange(len(states), device=states.device)
         return cls(frames, states.long(), torch.ones(len(states), device=states.device))
 
     def weighted(self, frame_weights: Tensor) -> "StatePosteriors":
+        """These entries, each multiplied by its frame's weight in `frame_weights` (frames,)."""
         return self._replace(weights=self.weights * frame_weights[self.frames])
 
     @classmethod
     def joined(
         cls, parts: Sequence["StatePosteriors"], lengths: Sequence[int]
     ) -> "StatePosteriors":
-        """For segments of `lengths` frames whose features are concatenated."""
+        """All `parts` as one, for segments of `lengths` frames whose features are concatenated."""
         starts = torch.tensor([0, *lengths]).cumsum(0).tolist()
         moved = [(part.frames + at, *part[1:]) for part, at in zip(parts, starts, strict=False)]
         return cls(*(torch.cat(column) for column in zip(*moved, strict=True)))
@@ -42,13 +52,14 @@ class StatePosteriors(NamedTuple):
 
 @dataclass(frozen=True)
 class Statistics:
-    """Sums over frames, in float64; the shapes are those of `GaussianMixtures`.
+    """Sums over frames, in float64, as `accumulate` returns them.
 
     Attributes:
-        gaussians: (C, S, G, K), posterior times `GaussianMixtures.moments`.
-        components: (N, S, G), posteriors by state; None unless asked for.
-        features: (dim, dim + 2, dim + 1), for fMLLR; None unless asked for. With z = [x, 1] before
-            any transform, row i holds the sum of z z' / variance_i, then of z mean_i / variance_i.
+        gaussians: (C, S, G, K), the sums of gamma, gamma x and gamma x x' (see
+            `GaussianMixtures.moments`), with x after the model's feature transform.
+        components: (N, S, G), the sum of gamma in each state; None unless asked for.
+        features: (dim, dim + 2, dim + 1), fMLLR's G_i with k_i as a last row (see `fmllr_sums`);
+            None unless asked for.
         log_likelihood: of the frames in their states, under the model that accumulated them.
     """
 
@@ -70,38 +81,77 @@ class Statistics:
 
     @property
     def counts(self) -> Tensor:
-        """(C, S, G). Subtraction can leave a count a rounding error below zero."""
+        """(C, S, G): the sum of gamma for each Gaussian."""
+        # Subtraction can leave a count a rounding error below zero.
         return self.gaussians[..., 0].clamp(min=0)
 
     @property
     def num_frames(self) -> Tensor:
+        """A scalar: the sum of the frames' weights."""
         return self.counts[:, 0].sum()
 
     def sums(self, model: GaussianMixtures) -> Tensor:
-        """(C, S, G, D)."""
+        """(C, S, G, D): the sum of gamma x for each Gaussian of `model`."""
         return self.gaussians[..., 1 : 1 + model.means.shape[-1]]
 
     def scatter(self, model: GaussianMixtures, means: Tensor) -> Tensor:
-        """The sum of (x - mean)(x - mean)', or of its diagonal, shaped as `model.covariances`."""
-        dim, sums = means.shape[-1], self.sums(model)
-        second, centred = self.gaussians[..., 1 + dim :], self.counts[..., None] * means - sums
+        """The sum of gamma (x - mean)(x - mean)' about `means` (C, S, G, D).
+
+        It is shaped as `model.covariances`, so for a diagonal model it is just the diagonal.
+        """
+        dim, gamma = means.shape[-1], self.counts[..., None]
+        first_order, second_order = self.sums(model), self.gaussians[..., 1 + dim :]
+        # The scatter is second_order + mean c' + c mean'.
+        c = gamma * means / 2 - first_order
         if model.is_diagonal:
-            return second + means * (centred - sums)
-        rows, columns = model.triangle()
-        places = rows.new_zeros(dim, dim)
-        places[rows, columns] = places[columns, rows] = torch.arange(len(rows), device=rows.device)
-        crossed = (
-            means[..., :, None] * centred[..., None, :] - sums[..., :, None] * means[..., None, :]
-        )
-        return second[..., places] + (crossed + crossed.transpose(-1, -2)) / 2
+            return second_order + 2 * means * c
+        mean_c = means[..., :, None] * c[..., None, :]
+        return from_upper_triangle(second_order, dim) + (mean_c + mean_c.mT)
+
+    def fmllr_sums(self) -> tuple[Tensor, Tensor]:
+        """Gales's G (dim, dim + 1, dim + 1) and k (dim, dim + 1).
+
+        With zeta = [x, 1] before any transform, and summing over frames and Gaussians,
+
+            G_i = sum of gamma / variance_i * zeta zeta'
+            k_i = sum of gamma * mean_i / variance_i * zeta
+        """
+        if self.features is None:
+            raise AsrAdaptError("fMLLR needs statistics accumulated with for_fmllr=True")
+        return self.features[:, :-1], self.features[:, -1]
 
     def objective(self, model: GaussianMixtures) -> Tensor:
-        """EM's auxiliary function for `model`'s Gaussians and, given `components`, its weights."""
+        """EM's auxiliary function for `model`, up to a constant: a float64 scalar.
+
+        An update gains `objective(adapted) - objective(model)`. That covers the Gaussians, the
+        mixture weights if there are `components`, and the feature transform if there are
+        `features`. A transform is judged as fMLLR judges it: by the diagonal covariances of the
+        model that accumulated the statistics.
+        """
         exact = model.replace(means=model.means.double(), covariances=model.covariances.double())
         total = (self.gaussians * exact.natural_parameters()).sum()
-        if self.components is None:
-            return total
-        return total + (self.components * model.weights.double().clamp(min=1e-30).log()).sum()
+        if self.components is not None:
+            total = total + (self.components * model.weights.double().clamp(min=1e-30).log()).sum()
+        if self.features is not None and model.transform is not None:
+            total = total + self._gain_over_identity(model.transform.double())
+        return total
+
+    def _gain_over_identity(self, W: Tensor) -> Tensor:
+        """Of beta log |det A| + the sum over rows of (w_i k_i - w_i G_i w_i / 2)."""
+        G, k = self.fmllr_sums()
+        identity = torch.eye(*W.shape, dtype=W.dtype, device=W.device)
+        quadratic = (W - identity) * (k - (G @ (W + identity)[..., None])[..., 0] / 2)
+        return self.num_frames * torch.linalg.slogdet(W[:, :-1])[1] + quadratic.sum()
+
+
+def from_upper_triangle(values: Tensor, size: int) -> Tensor:
+    """Symmetric matrices (..., size, size), from their upper triangles row by row (..., n)."""
+    rows, columns = torch.triu_indices(size, size, device=values.device)
+    places = rows.new_zeros(size, size)
+    places[rows, columns] = places[columns, rows] = torch.arange(len(rows), device=rows.device)
+    return values.gather(-1, places.flatten().expand(*values.shape[:-1], -1)).unflatten(
+        -1, (size, size)
+    )
 
 
 def accumulate(
@@ -112,102 +162,138 @@ def accumulate(
     components: bool = True,
     for_fmllr: bool = False,
 ) -> Statistics:
-    """The statistics of `features` (frames, dim), differentiable in everything but the indices.
+    """EM's expectation step, differentiable in everything but the indices.
 
-    Entries are grouped by codebook into equal blocks, so that all of it is batched matrix products.
+    Args:
+        model: shares each state's posterior among its Gaussians.
+        features: (frames, dim), before the model's feature transform, on the model's device.
+        posteriors: the states of the frames, and how much each counts.
+        components: also fill `Statistics.components`, which updates of mixture weights read.
+        for_fmllr: also fill `Statistics.features`, which feature transforms read.
     """
     # A GPU may multiply float32 as TF32, whose ten bits would ruin second moments.
     if features.device.type != "cpu":
         model = model.replace().double()
     dtype, parameters = model.means.dtype, model.natural_parameters()
-    frames, states, weights, codebooks = _blocks(model, posteriors)
-    moments = model.moments(model.transformed(features.to(dtype)))
+    features, blocks = features.to(dtype), _Blocks.from_posteriors(model, posteriors)
+    moments = model.moments(model.transformed(features))
     zeros = parameters.new_zeros
-    gaussians, total = zeros(parameters.shape, dtype=torch.float64), zeros((), dtype=torch.float64)
+    by_gaussian = zeros(parameters.shape, dtype=torch.float64)
     by_state = zeros(model.weights.shape, dtype=torch.float64) if components else None
-    dim = features.shape[1]
-    by_row = zeros(dim, dim + 2, dim + 1, dtype=torch.float64) if for_fmllr else None
+    log_likelihood = blocks.weights.sum(dtype=dtype) * model.log_determinant().double()
+    by_frame = None
     if for_fmllr:
-        per_gaussian = torch.cat([torch.ones_like(model.means), model.means], -1)
-        per_gaussian = per_gaussian / model.variances.repeat(1, 1, 1, 2)
+        # For each Gaussian, [1, mean] / variance. Each frame sums them, weighted by gamma.
+        fmllr_terms = torch.cat([1 / model.variances, model.means / model.variances], -1)
+        by_frame = zeros(len(features), model.means.shape[1], fmllr_terms.shape[-1])
 
-    step = _blocks_at_once(parameters)
-    for first in range(0, len(codebooks), step):
-        at, own, weight, book = (
-            part[first : first + step] for part in (frames, states, weights, codebooks)
-        )
-        block = moments[at].transpose(1, 2)
-        joint, best = _joint(block, parameters[book], model.weights[own])
+    for frames, states, weights, codebooks in blocks.batches(parameters):
+        x = moments[frames].transpose(1, 2)  # (blocks, S, size, K)
+        joint, log_scale = _joint_densities(x, parameters[codebooks], model.weights[states])
         likelihoods = joint.sum(-1, keepdim=True)
-        weight = weight[:, None, :, None].to(dtype)
-        shares = joint * (weight / likelihoods)
-        total = total + (weight * (likelihoods.log() + best)).sum(dtype=torch.float64)
-        gaussians.index_add_(0, book, (shares.transpose(-1, -2) @ block).double())
+        weights = weights[:, None, :, None].to(dtype)
+        gamma = joint * (weights / likelihoods)  # (blocks, S, size, G)
+        weighted_logs = weights * (likelihoods.log() + log_scale)
+        log_likelihood = log_likelihood + weighted_logs.sum(dtype=torch.float64)
+        by_gaussian.index_add_(0, codebooks, (gamma.mT @ x).double())
         if by_state is not None:
-            by_state.index_add_(0, own.flatten(), shares.transpose(1, 2).flatten(0, 1).double())
-        if by_row is not None:
-            by_row = by_row + _feature_sums(features[at].to(dtype), shares @ per_gaussian[book])
-    total = total + weights.sum(dtype=dtype) * model.log_determinant()
-    return Statistics(gaussians, by_state, by_row, total)
+            by_state.index_add_(0, states.flatten(), _by_entry(gamma).double())
+        if by_frame is not None:
+            by_frame.index_add_(0, frames.flatten(), _by_entry(gamma @ fmllr_terms[codebooks]))
+    by_row = None if by_frame is None else _fmllr_sums(features, by_frame)
+    return Statistics(by_gaussian, by_state, by_row, log_likelihood)
 
 
 def state_log_likelihoods(
     model: GaussianMixtures, features: Tensor, frames: Tensor, states: Tensor
 ) -> Tensor:
-    """`model(features[None])[0, frames, states]`, without scoring any other state."""
+    """`model(features[None])[0, frames, states]`, without scoring any other state.
+
+    `features` is (frames, dim). `frames`, `states` and the result are (entries,).
+    """
     # Numbers in the place of weights tell where each entry went; padding gets 0.
     numbers = torch.arange(1, len(frames) + 1, device=features.device)
-    blocks = _blocks(model, StatePosteriors(frames, states, numbers))
+    blocks = _Blocks.from_posteriors(model, StatePosteriors(frames, states, numbers))
     moments, parameters = model.moments(model.transformed(features)), model.natural_parameters()
     scores = moments.new_zeros(len(frames) + 1)
-    step = _blocks_at_once(parameters)
-    for at, own, number, book in zip(*(part.split(step) for part in blocks), strict=True):
-        joint, best = _joint(moments[at].transpose(1, 2), parameters[book], model.weights[own])
-        scores.index_add_(
-            0, number.flatten(), (joint.sum(-1).log() + best[..., 0]).sum(1).flatten()
+    for batch in blocks.batches(parameters):
+        x = moments[batch.frames].transpose(1, 2)
+        joint, log_scale = _joint_densities(
+            x, parameters[batch.codebooks], model.weights[batch.states]
         )
+        by_stream = joint.sum(-1).log() + log_scale[..., 0]
+        scores.index_add_(0, batch.weights.flatten(), by_stream.sum(1).flatten())
     return scores[1:] + model.log_determinant()
 
 
-def _joint(moments: Tensor, parameters: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
-    """Weight times density (blocks, S, size, G), over exp of the second result (..., 1)."""
-    mixture = weights.transpose(1, 2).to(moments.dtype)
-    densities = (moments @ parameters.transpose(-1, -2)).masked_fill(mixture == 0, -1e30)
-    best = densities.detach().amax(-1, keepdim=True)
-    return (densities - best).clamp(min=-50).exp() * mixture, best
+class _Blocks(NamedTuple):
+    """Entries in equal blocks that each use one codebook, so that batched products score them.
+
+    `frames`, `states` and `weights` are (blocks, size), and `codebooks` is (blocks,). Entries that
+    pad a block weigh 0.
+    """
+
+    frames: Tensor
+    states: Tensor
+    weights: Tensor
+    codebooks: Tensor
+
+    @classmethod
+    def from_posteriors(cls, model: GaussianMixtures, posteriors: StatePosteriors) -> "_Blocks":
+        device, num_codebooks = model.means.device, len(model.means)
+        frames, states, weights = (part.to(device) for part in posteriors)
+        sorted_codebooks, order = torch.sort(model.codebooks[states], stable=True)
+        bounds = torch.searchsorted(
+            sorted_codebooks, torch.arange(num_codebooks + 1, device=device)
+        )
+        num_blocks = torch.div(bounds.diff() + _BLOCK - 1, _BLOCK, rounding_mode="floor")
+        block_ends = num_blocks.cumsum(0)
+        # An upper bound on the number of blocks spares asking the device for the true one.
+        blocks = torch.arange(len(order) // _BLOCK + min(num_codebooks, len(order)), device=device)
+        codebooks = torch.searchsorted(block_ends, blocks, right=True).clamp(max=num_codebooks - 1)
+        starts = bounds[codebooks] + (blocks - (block_ends - num_blocks)[codebooks]) * _BLOCK
+        places = starts[:, None] + torch.arange(_BLOCK, device=device)
+        is_real = places < bounds[codebooks + 1, None]
+        entries = order[places.clamp(max=max(0, len(order) - 1))]
+        return cls(frames[entries], states[entries], weights[entries] * is_real, codebooks)
+
+    def batches(self, parameters: Tensor) -> Iterator["_Blocks"]:
+        """A few blocks at a time, for a model with these natural `parameters` (C, S, G, K)."""
+        budget = _FLOATS_AT_ONCE if parameters.device.type == "cpu" else _FLOATS_AT_ONCE_ON_GPU
+        step = max(1, budget // (parameters.shape[1] * max(parameters.shape[2:]) * _BLOCK))
+        for first in range(0, len(self.codebooks), step):
+            yield _Blocks(*(part[first : first + step] for part in self))
 
 
-def _blocks_at_once(parameters: Tensor) -> int:
-    budget = _FLOATS_AT_ONCE if parameters.device.type == "cpu" else _FLOATS_AT_ONCE_ON_GPU
-    return max(1, budget // (parameters.shape[1] * max(parameters.shape[2:]) * _BLOCK))
+def _joint_densities(moments: Tensor, parameters: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+    """Mixture weight times density (blocks, S, size, G), and the log (..., 1) of what divides it.
+
+    Args:
+        moments, parameters, weights: (blocks, S, size, K), (blocks, S, G, K), (blocks, size, S, G).
+    """
+    weights = weights.transpose(1, 2).to(moments.dtype)
+    log_densities = (moments @ parameters.mT).masked_fill_(weights == 0, -1e30)
+    log_scale = log_densities.detach().amax(-1, keepdim=True)
+    return log_densities.sub_(log_scale).clamp_(min=-50).exp_() * weights, log_scale
 
 
-def _blocks(model: GaussianMixtures, posteriors: StatePosteriors) -> tuple[Tensor, ...]:
-    """Frames, states and weights (blocks, `_BLOCK`), and each block's codebook. Pads weigh 0."""
-    frames, states, weights = (part.to(model.means.device) for part in posteriors)
-    codebooks, order = torch.sort(model.codebooks[states], stable=True)
-    bounds = torch.searchsorted(codebooks, torch.arange(len(model.means) + 1, device=order.device))
-    sizes = torch.div(bounds.diff() + _BLOCK - 1, _BLOCK, rounding_mode="floor")
-    ends = sizes.cumsum(0)
-    # An upper bound on the number of blocks spares asking the device for the true one.
-    blocks = torch.arange(len(order) // _BLOCK + min(len(sizes), len(order)), device=order.device)
-    owners = torch.searchsorted(ends, blocks, right=True).clamp(max=len(sizes) - 1)
-    starts = bounds[owners] + (blocks - (ends - sizes)[owners]) * _BLOCK
-    places = starts[:, None] + torch.arange(_BLOCK, device=order.device)
-    is_real = places < bounds[owners + 1, None]
-    entries = order[places.clamp(max=max(0, len(order) - 1))]
-    return frames[entries], states[entries], weights[entries] * is_real, owners
+def _by_entry(values: Tensor) -> Tensor:
+    """(blocks, S, size, n) as (entries, S, n)."""
+    return values.transpose(1, 2).flatten(0, 1)
 
 
-def _feature_sums(features: Tensor, expected: Tensor) -> Tensor:
-    """From features (blocks, size, dim) and each one's expected [1, mean] / variance by stream."""
-    precisions, pulls = (
-        half.transpose(1, 2).flatten(2).flatten(0, 1) for half in expected.chunk(2, -1)
-    )
-    extended = torch.nn.functional.pad(features.flatten(0, 1), (0, 1), value=1.0)
-    # The upper triangle alone, a row at a time: whole outer products do not fit in the cache.
-    columns = extended.T.contiguous()
-    rows = [((columns[at:] * row) @ precisions).T for at, row in enumerate(columns)]
-    upper = torch.stack([torch.nn.functional.pad(row, (at, 0)) for at, row in enumerate(rows)], 1)
-    quadratic = upper + upper.triu(1).transpose(1, 2)
-    return torch.cat([quadratic, (pulls.T @ extended)[:, None]], dim=1).double()
+def _fmllr_sums(features: Tensor, by_frame: Tensor) -> Tensor:
+    """`Statistics.features`, from each frame's sums of gamma [1, mean] / variance (T, S, 2 D)."""
+    dim = features.shape[1]
+    precisions, scaled_means = (half.flatten(1) for half in by_frame.chunk(2, -1))
+    upper_G = features.new_zeros(dim, (dim + 1) * (dim + 2) // 2, dtype=torch.float64)
+    k = features.new_zeros(dim, dim + 1, dtype=torch.float64)
+    step = _FRAMES_AT_ONCE if features.device.type == "cpu" else _FRAMES_AT_ONCE_ON_GPU
+    for first in range(0, len(features), step):
+        frames = slice(first, first + step)
+        zeta = functional.pad(features[frames], (0, 1), value=1.0).T.contiguous()
+        # The upper triangle alone, a row at a time: whole outer products do not fit in the cache.
+        rows = [(zeta[at:] * row) @ precisions[frames] for at, row in enumerate(zeta)]
+        upper_G = upper_G + torch.cat(rows).T
+        k = k + (zeta @ scaled_means[frames]).T
+    return torch.cat([from_upper_triangle(upper_G, dim + 1), k[:, None]], dim=1)

@@ -101,6 +101,49 @@ def test_a_class_has_its_own_transform_or_else_its_parents(model):
     assert_close(no_root, model.means)
 
 
+def test_mllr_shows_each_classs_transform(model):
+    silence, speech = planted("full", 1), planted("full", 2)
+    means = torch.cat([moved(model, silence).means[:10], moved(model, speech).means[10:]])
+    speaker = model.replace(means=means, covariances=2 * model.covariances)
+    statistics, mllr = exact_statistics(model, speaker), Mllr([1, 2], prior=0, scale_variances=True)
+    before = dict(vars(mllr))
+    W, classes, frames, scales = mllr.transforms(model, statistics)
+    assert classes.tolist() == [0] * 10 + [1] * 30
+    assert_close(W.float(), torch.stack([silence, speech])[:, None], atol=1e-3, rtol=0)
+    assert frames.tolist() == pytest.approx([120, 360])
+    assert_close(scales, torch.full_like(scales, 2), atol=1e-3, rtol=0)
+    assert vars(mllr) == before
+
+
+def test_mllr_applies_the_transforms_of_a_subclass(model):
+    class Doubling(Mllr):
+        def transforms(self, model, statistics):
+            found = super().transforms(model, statistics)
+            return found._replace(W=2 * found.W)
+
+    statistics = exact_statistics(model, moved(model, planted("full")))
+    assert_close(Doubling()(model, statistics).means, 2 * Mllr()(model, statistics).means)
+
+
+def test_the_tree_follows_a_model_that_is_trained_in_place(model):
+    [before] = regression_classes(model, [7])
+    model.means[10:] = model.means[10:].roll(1, 0)
+    [after] = regression_classes(model, [7])
+    assert torch.equal(after[10:], before[10:].roll(1)) and not torch.equal(after, before)
+
+
+@pytest.mark.parametrize("update", [Fmllr(), Fmllr("bias"), Mllr(scale_variances=True), Map(5, 5)])
+@pytest.mark.parametrize("transform", [None, planted("full", 3)], ids=["plain", "transformed"])
+def test_with_one_gaussian_a_state_the_objective_gains_what_the_likelihood_does(update, transform):
+    model = toy.mixtures(range(40), gaussians=1).replace(transform=transform)
+    features = toy.sample(moved(model, planted("full")), STATES).double()
+    statistics = gather(model.double(), features)
+    adapted = update(model, statistics)
+    gain = (adapted(features) - model(features))[torch.arange(len(STATES)), STATES].sum()
+    assert gain > 100
+    assert_close(statistics.objective(adapted) - statistics.objective(model), gain)
+
+
 def test_the_mllr_prior_is_worth_its_number_of_frames(model):
     speaker = moved(model, planted("full"))
     found = Mllr([1], prior=480)(model, exact_statistics(model, speaker))
@@ -148,7 +191,7 @@ def test_no_update_lowers_its_objective_or_changes_the_base_model(model, name):
     features = toy.sample(model, STATES) @ planted("full")[:, :6].T + 0.3
     before, statistics = copy.deepcopy(model), gather(model, features)
     found = UPDATES[name](model, statistics)
-    assert found.transform is not None or statistics.objective(found) > statistics.objective(model)
+    assert statistics.objective(found) > statistics.objective(model)
     assert gather(found, features).log_likelihood > statistics.log_likelihood
     assert_close(model.state_dict(), before.state_dict(), atol=0, rtol=0)
 
