@@ -58,7 +58,7 @@ MODULES = {
 }
 UPDATES = {
     "map": (Map(5.0, 10.0, 20.0, 0.3), 0),
-    "mllr": (Mllr([1, 2, 4], min_frames=1, scale_variances=True), 3),
+    "mllr": (Mllr([1, 2, 4], min_frames=1, scale_variances=True), 2),
     "fmllr": (Fmllr(min_frames=1), 0),
 }
 
