@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from asradapt.acoustic.gmm import TiedMixtureGmm as TiedMixtureGmm
     from asradapt.adaptation.base import AcousticAdaptation as AcousticAdaptation
     from asradapt.adaptation.chain import Adaptation as Adaptation
+    from asradapt.adaptation.chain import AdaptedModels as AdaptedModels
     from asradapt.adaptation.fmllr import Fmllr as Fmllr
     from asradapt.adaptation.frame_weighting import FrameWeighting as FrameWeighting
     from asradapt.adaptation.frame_weighting import RecognisedSegment as RecognisedSegment
+    from asradapt.adaptation.labelled import LabelledSegment as LabelledSegment
     from asradapt.adaptation.language import LanguageAdaptation as LanguageAdaptation
     from asradapt.adaptation.language import WordCounts as WordCounts
     from asradapt.adaptation.map import Map as Map
@@ -25,6 +27,9 @@ if TYPE_CHECKING:
     from asradapt.adaptation.statistics import StatePosteriors as StatePosteriors
     from asradapt.adaptation.statistics import Statistics as Statistics
     from asradapt.adaptation.statistics import accumulate as accumulate
+    from asradapt.adaptation.word_errors import ExpectedWordErrors as ExpectedWordErrors
+    from asradapt.alignment.placement import Alignment as Alignment
+    from asradapt.cli.experiments import load_experiment as load_experiment
     from asradapt.errors import AsrAdaptError as AsrAdaptError
     from asradapt.features.base import FrontEnd as FrontEnd
     from asradapt.formats.bundle import load_model as load_model
@@ -32,9 +37,10 @@ if TYPE_CHECKING:
     from asradapt.formats.profile import Profile as Profile
     from asradapt.language.base import LanguageModel as LanguageModel
     from asradapt.pipeline.online.transcriber import OnlineTranscriber as OnlineTranscriber
-    from asradapt.pipeline.text_alignment import Alignment as Alignment
     from asradapt.pipeline.transcriber import Result as Result
     from asradapt.pipeline.transcriber import Transcriber as Transcriber
+    from asradapt.recognisers.base import Recogniser as Recogniser
+    from asradapt.recognisers.base import Speech as Speech
     from asradapt.search.decoder import Decoder as Decoder
     from asradapt.search.recognition import Recognition as Recognition
     from asradapt.search.settings import DecodeSettings as DecodeSettings
@@ -48,27 +54,31 @@ _EXPORTS = {
     "acoustic.base": ["AcousticModel"],
     "acoustic.gmm": ["DiagonalGmm", "FullCovarianceGmm", "GaussianMixtures", "TiedMixtureGmm"],
     "adaptation.base": ["AcousticAdaptation"],
+    "adaptation.chain": ["Adaptation", "AdaptedModels"],
     "adaptation.fmllr": ["Fmllr"],
+    "adaptation.frame_weighting": ["FrameWeighting", "RecognisedSegment"],
+    "adaptation.labelled": ["LabelledSegment"],
     "adaptation.language": ["LanguageAdaptation", "WordCounts"],
     "adaptation.map": ["Map"],
     "adaptation.mllr": ["Mllr"],
     "adaptation.statistics": ["StatePosteriors", "Statistics", "accumulate"],
-    "transcript.words": ["Transcript", "Utterance", "Word"],
+    "adaptation.word_errors": ["ExpectedWordErrors"],
+    "alignment.placement": ["Alignment"],
+    "cli.experiments": ["load_experiment"],
     "errors": ["AsrAdaptError"],
     "features.base": ["FrontEnd"],
     "formats.bundle": ["load_model", "save_model"],
     "formats.profile": ["Profile"],
-    "transcript.files": ["write_transcript"],
     "language.base": ["LanguageModel"],
     "pipeline.online.transcriber": ["OnlineTranscriber"],
-    "adaptation.chain": ["Adaptation"],
-    "pipeline.text_alignment": ["Alignment"],
     "pipeline.transcriber": ["Result", "Transcriber"],
+    "recognisers.base": ["Recogniser", "Speech"],
     "search.decoder": ["Decoder"],
     "search.recognition": ["Recognition"],
     "search.settings": ["DecodeSettings"],
     "search.speech_model": ["SpeechModel"],
-    "adaptation.frame_weighting": ["FrameWeighting", "RecognisedSegment"],
+    "transcript.files": ["write_transcript"],
+    "transcript.words": ["Transcript", "Utterance", "Word"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULES)

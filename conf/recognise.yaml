@@ -35,6 +35,7 @@ adaptation:
   word_counts: lattice
   search_with_language: false
   supervised: false
+  strict_folds: false
 
 # Each takes a `_target_`, to replace that part.
 front_end: null

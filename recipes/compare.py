@@ -38,7 +38,7 @@ from asradapt.evaluation.selection import SelectionReport
 from asradapt.runs.run_folder import RunFolder
 from asradapt.runtime.storage import write_text
 from asradapt.runtime.workers import Workers
-from asradapt.weighting.units import UNITS
+from asradapt.search.units import UNITS
 
 BASELINE = "baseline"
 _ENOUGH_FRAMES = 10

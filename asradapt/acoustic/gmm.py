@@ -10,10 +10,11 @@ An ordinary GMM-HMM is the case of one stream and a codebook for every state.
 
 import copy
 import math
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
+from torch.nn import Parameter
 
 from asradapt.acoustic import gmm_kernel
 from asradapt.acoustic.base import AcousticModel
@@ -26,6 +27,8 @@ _FLOATS_AT_ONCE = 1 << 24
 
 class GaussianMixtures(AcousticModel):
     """The common layout; C codebooks, S streams, G Gaussians, D dimensions a stream, N states.
+
+    `means`, `covariances` and `weights` are its `parameters()`, frozen until `requires_grad_()`.
 
     Attributes:
         means: (C, S, G, D).
@@ -61,22 +64,45 @@ class GaussianMixtures(AcousticModel):
         ):
             shapes = [tuple(part.shape) for part in (means, covariances, weights, codebooks)]
             raise AsrAdaptError(f"means, covariances, weights and codebooks disagree: {shapes}")
-        self.register_buffer("means", means)
-        self.register_buffer("covariances", covariances)
-        self.register_buffer("weights", weights)
+        for name, tensor in ("means", means), ("covariances", covariances), ("weights", weights):
+            if tensor.requires_grad and not isinstance(tensor, Parameter):
+                self.register_buffer(name, tensor)  # Gradients pass through it, to its sources.
+            else:
+                own = tensor if isinstance(tensor, Parameter) else Parameter(tensor, False)
+                self.register_parameter(name, own)
         self.register_buffer("codebooks", codebooks)
         if fillers is None:
             fillers = codebooks.new_zeros(len(means), dtype=torch.bool)
         self.register_buffer("fillers", fillers.bool())
         self.register_buffer("transform", transform)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A module would refuse a plain tensor in the place of a parameter.
+        is_plain = isinstance(value, Tensor) and not isinstance(value, Parameter)
+        if is_plain and name in vars(self).get("_parameters", ()):
+            del self._parameters[name]
+            self.register_buffer(name, value)
+        else:
+            super().__setattr__(name, value)
+
     def replace(self: _Self, **tensors: Tensor | None) -> _Self:
-        """A model that has these tensors and shares all others with this one."""
-        if unknown := tensors.keys() - self._buffers.keys():
+        """A model that has these tensors and shares all others with this one.
+
+        It has no parameters of its own: its gradients go to this model's, and to `tensors`.
+        """
+        own = {**self._parameters, **self._buffers}
+        if unknown := tensors.keys() - own.keys():
             raise AsrAdaptError(f"{type(self).__name__} has no tensor {min(unknown)!r}")
         other = copy.copy(self)
-        other._buffers = {**self._buffers, **tensors}
+        vars(other).update(_parameters={}, _buffers={**own, **tensors})
         return other
+
+    @torch.no_grad()
+    def restore_constraints(self, least_variance: float = 1e-4) -> None:
+        """After an optimiser's step: make weights sum to one, and raise variances to a floor."""
+        self.weights.clamp_(min=0)
+        self.weights.div_(self.weights.sum(-1, keepdim=True))
+        self.variances.clamp_(min=least_variance)
 
     def is_valid(self) -> bool:
         """Whether the tensors describe distributions, as those from a file may not."""

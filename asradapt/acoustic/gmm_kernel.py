@@ -33,7 +33,7 @@ UNUSED = -1e30
 def applies(moments: Tensor, parameters: Tensor, weights: Tensor, codebooks: Tensor) -> bool:
     """True for float32 CPU tensors of which no gradient is wanted."""
     return len(codebooks) >= TILE and all(
-        type(tensor) is Tensor
+        type(tensor) in (Tensor, torch.nn.Parameter)
         and tensor.device.type == "cpu"
         and tensor.dtype == torch.float32
         and not (tensor.requires_grad and torch.is_grad_enabled())

@@ -1,22 +1,56 @@
-"""What adaptation consists of."""
+"""The loop's own step: labelled segments in, adapted models out."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import torch
 
+from asradapt.acoustic.base import AcousticModel
+from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
+from asradapt.adaptation.folds import Executor, adapt_acoustic, adapt_language, folds_in
 from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment, Uniform
+from asradapt.adaptation.labelled import LabelledSegment
 from asradapt.adaptation.labels import lattice_posteriors, viterbi_posteriors
 from asradapt.adaptation.language.base import LanguageAdaptation
+from asradapt.adaptation.language.counts import WordCounts
+from asradapt.adaptation.language.lattice_counts import word_counts
 from asradapt.adaptation.statistics import StatePosteriors
+from asradapt.adaptation.steps import StepResult
 from asradapt.errors import AsrAdaptError
+from asradapt.language.base import LanguageModel
+from asradapt.runtime.stores import Store
 
 _LABELS = ("viterbi", "forward_backward", "lattice")
 _WORD_COUNTS = ("best", "confident", "lattice")
+_TRAINABLE = re.compile(r"(\w+_)?prior|weight|alpha|beta|exponent")
+
+
+@dataclass(frozen=True)
+class AdaptedModels:
+    """What `Adaptation` returns. A model that was not given is None.
+
+    Attributes:
+        held_out: for each fold, the models that were adapted on the other folds.
+        steps: each acoustic update that had frames to learn from, with its input and its result.
+    """
+
+    acoustic_model: AcousticModel | None = None
+    language_model: LanguageModel | None = None
+    held_out: Mapping[int, "AdaptedModels"] = field(default_factory=dict)
+    steps: Sequence[StepResult] = ()
+
+    def for_fold(self, fold: int | None) -> "AdaptedModels":
+        """The models to recognise `fold` with. If it gave no labels, none need leaving out."""
+        return self if fold is None else self.held_out.get(fold, self)
 
 
 class Adaptation(torch.nn.Module):
-    """The loop: select frames and words, adapt, recognise again.
+    """The loop: `label` what was recognised, call this module to adapt, and recognise again.
+
+        labelled = [adaptation.label(segment) for segment in transcriber.first_pass("talk.wav")]
+        adapted = adaptation(labelled, decoder.acoustic_model, decoder.language_model)
 
     Args:
         acoustic: updates, in order; each sees statistics taken with the model of the one before.
@@ -36,6 +70,8 @@ class Adaptation(torch.nn.Module):
         min_seconds: a speaker with less speech keeps the base acoustic model.
         supervised: label with the reference's words.
         step_weightings: by the name of a step in `acoustic`, a weighting that it takes instead.
+        strict_folds: nothing of a fold's labels reaches its models. Supervised folds are always
+            strict; unsupervised ones otherwise share some work, as `adaptation.folds` describes.
     """
 
     def __init__(
@@ -52,6 +88,7 @@ class Adaptation(torch.nn.Module):
         min_seconds: float = 0.0,
         supervised: bool = False,
         step_weightings: Mapping[str, FrameWeighting] | None = None,
+        strict_folds: bool = False,
     ) -> None:
         super().__init__()
         named = acoustic.values() if isinstance(acoustic, Mapping) else acoustic or ()
@@ -87,20 +124,93 @@ class Adaptation(torch.nn.Module):
             self.step_names[step] = name
         self.step_weightings = torch.nn.ModuleDict(own)
         kinds = [step.transforms_features for step in steps]
-        if folds > 1 and kinds != sorted(kinds, reverse=True):
+        self.strict_folds = strict_folds or supervised
+        if folds > 1 and not self.strict_folds and kinds != sorted(kinds, reverse=True):
             raise AsrAdaptError(
-                "with folds above 1, feature transforms must come before other updates"
+                "with folds above 1, feature transforms must come before other updates, "
+                "unless adaptation.strict_folds=true"
             )
         self._steps = torch.nn.ModuleList(steps)
         self.weighting, self.language = weighting, language
         self.search_with_language = search_with_language
         self.labels, self.word_counts = labels, word_counts
+        if self.strict_folds and folds > 1:
+            # Labels that one fold's models made would carry every other fold's back to it.
+            iterations = min(iterations, 1)
         self.folds, self.iterations = folds, iterations if steps or language is not None else 0
         self.min_change, self.min_seconds, self.supervised = min_change, min_seconds, supervised
 
     @property
     def acoustic(self) -> list[AcousticAdaptation]:
         return [step for step in self._steps if isinstance(step, AcousticAdaptation)]
+
+    def label(
+        self,
+        segment: RecognisedSegment,
+        fold: int | None = None,
+        store: Store | None = None,
+        key: Hashable = None,
+    ) -> LabelledSegment:
+        """The weighted states and the word counts that the updates learn from.
+
+        Args:
+            fold: give each segment one to get `AdaptedModels.held_out`.
+            store, key: where the result waits. By default it stays in memory, with its gradients.
+        """
+        posteriors, counts = None, None
+        if self.acoustic and (by_step := self.step_posteriors(segment)):
+            posteriors = by_step[0]._replace(weights=torch.stack([own.weights for own in by_step]))
+        if self.language is not None and not self.supervised:
+            counts = word_counts(segment.hypothesis, self.word_counts)
+        elif self.language is not None and segment.reference is not None:
+            known = [segment.reference.words]
+            counts = WordCounts.from_sentences(segment.decoder.language_model, known)
+        return LabelledSegment.of(
+            segment.features, posteriors, counts, fold=fold, store=store, key=key
+        )
+
+    def forward(
+        self,
+        segments: Sequence[LabelledSegment],
+        acoustic_model: AcousticModel | None = None,
+        language_model: LanguageModel | None = None,
+        *,
+        executor: Executor | None = None,
+    ) -> AdaptedModels:
+        """Adapt whichever models are given on `segments`. The given ones never change.
+
+        Gradients reach the weightings, the priors and the given models, unless an `executor` moves
+        the work to its threads.
+        """
+        executor, folds = executor or Executor(), folds_in(segments)
+        acoustic: Mapping[int, AcousticModel | None] = dict.fromkeys(folds, acoustic_model)
+        language: Mapping[int, LanguageModel | None] = dict.fromkeys(folds, language_model)
+        steps: list[StepResult] = []
+        if acoustic_model is not None and self.acoustic:
+            if not isinstance(acoustic_model, GaussianMixtures):
+                kind = type(acoustic_model).__name__
+                raise AsrAdaptError(f"acoustic adaptation needs Gaussian mixtures, not a {kind}")
+            acoustic_model, steps, acoustic = adapt_acoustic(
+                self.acoustic, acoustic_model, segments, self.strict_folds, executor
+            )
+        if language_model is not None and self.language is not None:
+            language_model, language = adapt_language(
+                self.language, language_model, segments, executor
+            )
+        held_out = {fold: AdaptedModels(acoustic[fold], language[fold]) for fold in folds}
+        return AdaptedModels(acoustic_model, language_model, held_out, steps)
+
+    def make_trainable(self) -> "Adaptation":
+        """Turn its parts' priors and shares into parameters, and return this module.
+
+        They are the numbers named `prior`, `*_prior`, `weight`, `alpha`, `beta` or `exponent`.
+        """
+        for part in self.modules():
+            for name, value in list(vars(part).items()):
+                if _TRAINABLE.fullmatch(name) and type(value) in (int, float):
+                    number = torch.tensor(value, dtype=torch.float64)
+                    setattr(part, name, torch.nn.Parameter(number))
+        return self
 
     def posteriors(self, segment: RecognisedSegment) -> StatePosteriors | None:
         """The segment's weighted labels; None if it is supervised and has no usable reference."""

@@ -11,7 +11,7 @@ from asradapt.cli.assembly import build_transcriber, known_word_jobs
 from asradapt.cli.display import progress_bar, show_failures
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.profile import is_profile
-from asradapt.pipeline.enrolment import learn_profile, of_one_speaker
+from asradapt.pipeline.enrolment import of_one_speaker
 from asradapt.runtime.workers import Workers
 
 
@@ -27,7 +27,7 @@ def run(config: DictConfig) -> dict[str, Any]:
         with Workers(config.jobs) as workers:
             transcriber = build_transcriber(config)
             with closing(transcriber.decoder.engine), progress_bar("Adapting", total) as advance:
-                profile, failed = learn_profile(transcriber, jobs, speaker, workers, advance)
+                profile, failed = transcriber.learn(jobs, speaker, workers, advance)
         failures += failed
     show_failures(failures)
     if profile is not None:

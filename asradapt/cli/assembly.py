@@ -22,8 +22,9 @@ from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import MODEL_FILE, load_model
 from asradapt.formats.profile import Profile
 from asradapt.lexicon.lexicon import Pronunciation
-from asradapt.pipeline.other_systems import CtmSystem, TranscriberSystem
-from asradapt.pipeline.transcriber import OtherSystem, Transcriber
+from asradapt.pipeline.transcriber import Transcriber
+from asradapt.recognisers.base import Recogniser
+from asradapt.recognisers.ctm import CtmRecogniser
 from asradapt.runtime.devices import checked_device
 from asradapt.runtime.workers import available_cores
 from asradapt.search.decoder import Decoder
@@ -112,15 +113,19 @@ def assemble(
     return transcriber, guessed
 
 
-def _other_system(entry: Any, config: DictConfig, engine: Engine) -> OtherSystem:
-    """CTMs, a bundle, or overrides of this run's settings without its adaptation and profile."""
+def _other_system(entry: Any, config: DictConfig, engine: Engine) -> Recogniser:
+    """A `_target_`, CTMs, a bundle, or overrides of this run's settings, without its adaptation."""
+    if OmegaConf.is_dict(entry) and "_target_" in entry:
+        if not isinstance(built := build(entry), Recogniser):
+            raise AsrAdaptError(f"others=: {type(built).__name__} is not a subclass of Recogniser")
+        return built
     if OmegaConf.is_dict(entry):
         changes: Any = OmegaConf.to_container(entry)
     elif (path := Path(str(entry))).suffix == ".safetensors" or (path / MODEL_FILE).is_file():
         own = ("topics", "lm", "lexicon", "front_end", "acoustic_model", "language_model")
         changes = {"model": entry, "decode": {"language_weight": None}, **dict.fromkeys(own)}
     else:
-        return CtmSystem(path)
+        return CtmRecogniser(path)
     for key in changes:
         if key not in config.keys() or key in (*NOT_SETTINGS, "search"):  # noqa: SIM118
             raise AsrAdaptError(f"others= has {key!r}, which is no setting of a second recogniser")
@@ -129,7 +134,7 @@ def _other_system(entry: Any, config: DictConfig, engine: Engine) -> OtherSystem
     plain |= {"others": [], "profile": None}
     plain["adaptation"]["supervised"] = False
     merged: Any = OmegaConf.merge(plain, changes)
-    return TranscriberSystem(build_transcriber(merged, engine))
+    return build_transcriber(merged, engine)
 
 
 def _plain(kind: Any, config: DictConfig, key: str, **parts: Any) -> Any:

@@ -1,5 +1,6 @@
 """`asradapt transcribe`."""
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -38,7 +39,10 @@ from asradapt.runs.run_folder import RunFolder
 from asradapt.runtime import cluster
 from asradapt.runtime.storage import write_text
 from asradapt.runtime.workers import Workers
+from asradapt.text.documents import document_paths
 from asradapt.text.names import RUN_SUMMARY
+
+logger = logging.getLogger(__name__)
 
 
 def run(config: DictConfig) -> dict[str, Any]:
@@ -57,6 +61,8 @@ def run(config: DictConfig) -> dict[str, Any]:
         check_not_overwritten(given, folder, names)
     if config.topics is not None:
         check_outside(Path(str(config.topics)), folder)
+    if reference is not None:
+        _warn_if_read_as_text(reference, {"notes": notes, "topics": optional_path(config.topics)})
     references = read_references(reference, names) if reference and names else {}
     if references and not any(known.words for known in references.values()):
         raise AsrAdaptError(f"{reference}: has no words to score against")
@@ -110,6 +116,20 @@ def run(config: DictConfig) -> dict[str, Any]:
     if summary["recordings"]:
         print(f"Files are in {folder.path}; open {REPORT} there to read and listen")
     return summary
+
+
+def _warn_if_read_as_text(reference: Path, texts: Mapping[str, Path | None]) -> None:
+    known = reference.resolve()
+    for key, path in texts.items():
+        if path is None or not path.exists():
+            continue
+        documents = [document.resolve() for document in document_paths(path)]
+        if any(document.is_relative_to(known) for document in documents):
+            logger.warning(
+                "reference=%s is also read through %s=%s, so the recogniser sees the words that "
+                "it is scored on, and the error rates are too low",
+                *(reference, key, path),
+            )
 
 
 def _from_all_workers(

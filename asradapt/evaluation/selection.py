@@ -9,9 +9,9 @@ from asradapt.acoustic.hmm import Hmm
 from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.errors import AsrAdaptError
 from asradapt.evaluation.detection import CalibrationBin, DetectionCurve, calibration_table
+from asradapt.search.units import UNITS, check_unit, units_of
 from asradapt.transcript.edit_distance import matched
 from asradapt.weighting.selection import Selection
-from asradapt.weighting.units import UNITS, check_unit, units_of
 
 
 class SelectionReport:

@@ -1,11 +1,8 @@
 """A speaker's profile from recordings and their known words."""
 
-import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from asradapt.adaptation.chain import Adaptation
 from asradapt.audio.segmentation import Span, without_overlap
@@ -17,14 +14,10 @@ from asradapt.formats.profile import Profile
 from asradapt.pipeline.passes import Passes
 from asradapt.pipeline.supervision import NOTHING_FITS
 from asradapt.pipeline.talk import Talk
-from asradapt.runtime.array_store import DiskStore
 from asradapt.runtime.workers import Workers
 
-if TYPE_CHECKING:
-    from asradapt.pipeline.transcriber import Transcriber
 
-
-def _supervised(adaptation: Adaptation) -> Adaptation:
+def for_known_words(adaptation: Adaptation) -> Adaptation:
     """Its acoustic updates, on all known words at once.
 
     An unsupervised weighting is dropped: it would reject just the words that need learning.
@@ -77,31 +70,24 @@ def _own_part(job: Job, speaker: str) -> Job:
 
 
 def learn_profile(
-    transcriber: "Transcriber",
-    jobs: Sequence[Job],
+    talks: Sequence[Talk],
+    adaptation: Adaptation,
     speaker: str,
     workers: Workers,
-    advance: Callable[[float], None] = lambda _seconds: None,
+    advance: Callable[[float], None],
 ) -> tuple[Profile | None, list[Failure]]:
-    """The profile from those of `of_one_speaker`'s jobs that can be used, and the others' faults.
+    """The profile from those `talks` whose known words fit, and the others' faults.
 
     They are recognised once, to place the known words and to see the errors.
     """
-    adaptation = _supervised(transcriber.adaptation)
-    with tempfile.TemporaryDirectory(prefix="asradapt-") as folder:
-        opened = [transcriber.open(job, workers, DiskStore(Path(folder))) for job in jobs]
-        talks = [talk for talk in opened if isinstance(talk, Talk)]
-        failures = [failure for failure in opened if isinstance(failure, Failure)]
-        if not talks:
-            return None, failures
-        for talk in talks:
-            for segment in talk.segments:
-                segment.speaker = speaker
-        passes = Passes(talks, adaptation, workers, advance)
-        next(iter(passes))
-        passes.label_with_known_words()
-        unfit = [talk for talk in talks if not any(part.known_words for part in talk.segments)]
-        failures += [Failure(talk.job.source.input, NOTHING_FITS) for talk in unfit]
-        if len(unfit) < len(talks) and not passes.adapt(speaker):
-            raise AsrAdaptError(f"{speaker}: there is no speech to adapt to")
-        return passes.profiles.get(speaker), failures
+    for talk in talks:
+        for segment in talk.segments:
+            segment.speaker = speaker
+    passes = Passes(talks, adaptation, workers, advance)
+    passes.first_pass()
+    passes.label_with_known_words()
+    unfit = [talk for talk in talks if not any(part.known_words for part in talk.segments)]
+    if len(unfit) < len(talks) and not passes.adapt(speaker):
+        raise AsrAdaptError(f"{speaker}: there is no speech to adapt to")
+    failures = [Failure(talk.job.source.input, NOTHING_FITS) for talk in unfit]
+    return passes.profiles.get(speaker), failures

@@ -1,6 +1,6 @@
 """A recording while it is being worked on: its segments, their features and their lattices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
 from asradapt.adaptation.frame_weighting import RecognisedSegment
+from asradapt.adaptation.labelled import LabelledSegment
 from asradapt.alignment.hesitations import with_hesitations
 from asradapt.audio.loading import open_recording
 from asradapt.audio.segmentation import PauseSegmenter, Span, cuts_of
@@ -19,8 +20,8 @@ from asradapt.corpus.jobs import Job
 from asradapt.features.batches import batch_features, feature_batches
 from asradapt.lattice.lattice import Lattice
 from asradapt.lexicon.lexicon import Pronunciation
-from asradapt.runtime.array_store import DiskStore
 from asradapt.runtime.halving import halving
+from asradapt.runtime.stores import Store
 from asradapt.runtime.timing import Seconds
 from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
@@ -39,7 +40,7 @@ class Talk:
 
     job: Job
     decoder: Decoder
-    store: DiskStore
+    store: Store
     duration: Seconds = 0.0
     segments: list["Segment"] = field(default_factory=list)
     added_words: list[Pronunciation] = field(default_factory=list)
@@ -49,15 +50,13 @@ class Talk:
     def name(self) -> str:
         return self.job.source.name
 
-    def read(self, segmenter: PauseSegmenter, workers: Workers) -> None:
+    def read(self, segmenter: PauseSegmenter, workers: Workers, scratch: Path) -> None:
         """Cut the audio into segments, and store their features."""
         front_end = self.decoder.model.front_end
 
         def cut() -> tuple["Recording", list["MonoCut"]]:
             with self.decoder.timer("reading"):
-                recording = open_recording(
-                    self.job.source, front_end.sample_rate, self.store.folder
-                )
+                recording = open_recording(self.job.source, front_end.sample_rate, scratch)
                 return recording, cuts_of(recording, _spans(self.job.source, recording, segmenter))
 
         recording, cuts = workers.run(cut)
@@ -67,7 +66,7 @@ class Talk:
         )
         workers.each(partial(self._store_features, cuts), batches)
         for audio in recording.sources:
-            if Path(str(audio.source)).is_relative_to(self.store.folder):
+            if Path(str(audio.source)).is_relative_to(scratch):
                 Path(str(audio.source)).unlink()
 
     def _segment(self, cut: "MonoCut") -> "Segment":
@@ -84,7 +83,7 @@ class Talk:
             extract = partial(batch_features, model.front_end, device=model.device)
             found = halving(extract, list(sounding.values()))
             for at, features in zip(sounding, found, strict=True):
-                self.segments[at].features = features
+                self.segments[at].store_features(features)
 
     def transcript(self) -> Transcript:
         utterances = (
@@ -101,6 +100,7 @@ class Segment:
     Attributes:
         words: from the latest pass.
         known_words: the reference's words here, in supervised adaptation.
+        labelled: what adaptation learns from it, once it has been recognised.
         fold: which part of the material it is in, when parts are left out in turn.
     """
 
@@ -111,36 +111,34 @@ class Segment:
     num_frames: int = 0
     words: tuple[Word, ...] = ()
     known_words: Sequence[str] | None = None
-    fold: int = 0
-
-    @property
-    def features(self) -> Tensor:
-        stored = self.talk.store[self, "features"]["features"]
-        return torch.from_numpy(stored).to(self.talk.decoder.model.device)
-
-    @features.setter
-    def features(self, features: Tensor) -> None:
-        self.talk.store[self, "features"] = {"features": features.cpu().numpy()}
-        self.num_frames = len(features)
+    fold: int | None = None
+    labelled: LabelledSegment | None = None
 
     @property
     def is_recognised(self) -> bool:
         return (self, "lattice") in self.talk.store
 
-    @property
-    def recognition(self) -> Recognition:
-        return Recognition(
-            Lattice(**self.talk.store[self, "lattice"]), self.talk.decoder.pronunciations
-        )
+    def load_features(self) -> Tensor:
+        """(frames, dim), on the model's device."""
+        return self.talk.store[self, "features"]["features"].to(self.talk.decoder.model.device)
 
-    @recognition.setter
-    def recognition(self, found: Recognition) -> None:
-        self.talk.store[self, "lattice"] = vars(found.lattice)
+    def store_features(self, features: Tensor) -> None:
+        self.talk.store[self, "features"] = {"features": features}
+        self.num_frames = len(features)
+
+    def load_recognition(self) -> Recognition:
+        arrays = {name: part.numpy() for name, part in self.talk.store[self, "lattice"].items()}
+        return Recognition(Lattice(**arrays), self.talk.decoder.pronunciations)
+
+    def store_recognition(self, found: Recognition) -> None:
+        """Keep the lattice, and take its best path for `words`."""
+        arrays = vars(found.lattice).items()
+        self.talk.store[self, "lattice"] = {name: torch.from_numpy(own) for name, own in arrays}
         self.words = found.timed_words(self.start, self.talk.decoder.model.front_end.frame_shift)
 
     def recognised(self, acoustic_model: AcousticModel) -> RecognisedSegment:
         """With the alignment of its known words, if it has them and they fit."""
-        decoder, features, reference = self.talk.decoder, self.features, None
+        decoder, features, reference = self.talk.decoder, self.load_features(), None
         if self.known_words is not None:
             spoken = with_hesitations(self.known_words, [word.text for word in self.words])
             sentence = decoder.word_graph(spoken)
@@ -150,22 +148,14 @@ class Segment:
             for words in self.talk.others
         ]
         return RecognisedSegment(
-            self.start, features, self.recognition, decoder, acoustic_model, reference, others
+            self.start,
+            features,
+            self.load_recognition(),
+            decoder,
+            acoustic_model,
+            reference,
+            others,
         )
-
-
-def in_batches(segments: Sequence[Segment], max_frames: int) -> Iterator[list[Segment]]:
-    """Consecutive segments of up to `max_frames` in all; a longer one goes alone."""
-    batch: list[Segment] = []
-    frames = 0
-    for segment in segments:
-        if batch and frames + segment.num_frames > max_frames:
-            yield batch
-            batch, frames = [], 0
-        batch.append(segment)
-        frames += segment.num_frames
-    if batch:
-        yield batch
 
 
 def _spans(source: Source, recording: "Recording", segmenter: PauseSegmenter) -> list[Span]:

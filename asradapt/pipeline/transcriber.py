@@ -2,17 +2,21 @@
 
 import logging
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar, cast
 
 from asradapt.adaptation.chain import Adaptation
+from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.alignment.alignable import alignable
-from asradapt.audio.segmentation import PauseSegmenter
+from asradapt.alignment.placement import Alignment, expecting, place_text
+from asradapt.audio.segmentation import PauseSegmenter, Span
 from asradapt.audio.source import Failure
 from asradapt.corpus.jobs import Job, jobs_with_known_words
+from asradapt.corpus.passages import Reference
 from asradapt.corpus.recordings import find_sources
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import load_model
@@ -20,13 +24,14 @@ from asradapt.formats.profile import Profile, mixtures_of
 from asradapt.lexicon.lexicon import Pronunciation
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.pipeline.defaults import default_adaptation
-from asradapt.pipeline.enrolment import learn_profile, of_one_speaker
+from asradapt.pipeline.enrolment import for_known_words, learn_profile, of_one_speaker
 from asradapt.pipeline.passes import Passes
+from asradapt.pipeline.supervision import NOTHING_FITS, assign_known_words
 from asradapt.pipeline.talk import Talk
-from asradapt.pipeline.text_alignment import Alignment, align_text
 from asradapt.pipeline.trial_run import try_user_classes
-from asradapt.runtime.array_store import DiskStore
+from asradapt.recognisers.base import Recogniser, Speech
 from asradapt.runtime.devices import checked_device
+from asradapt.runtime.stores import DiskStore
 from asradapt.runtime.workers import Workers, available_cores
 from asradapt.search.decoder import Decoder
 from asradapt.search.engines import make_engine
@@ -38,8 +43,12 @@ logger = logging.getLogger(__name__)
 
 _Outcome = TypeVar("_Outcome")
 
-OtherSystem = Callable[[Job, Workers, Path], Sequence[Word]]
-"""The words of a second recogniser for a job, given workers and a scratch folder."""
+OtherSystem = Recogniser | Callable[[Job, Workers, Path], Sequence[Word]]
+"""A second recogniser, or a function from a job, workers and a scratch folder to its words."""
+
+
+def _ignore(_seconds: float) -> None:
+    """For callers that show no progress."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,7 @@ class Result:
         return list(self.passes.values())[-1]
 
 
-class Transcriber:
+class Transcriber(Recogniser):
     """Recognises, adapts to each speaker and talk, and recognises again.
 
     Args:
@@ -83,7 +92,7 @@ class Transcriber:
         pronouncer: Pronouncer | None = None,
     ) -> None:
         self.model = decoder.model
-        self.decoder = decoder
+        self.decoder, self.profile = decoder, profile
         if profile is not None:
             self.decoder = decoder.with_acoustic_model(profile.applied_to(self.model))
         self.adaptation = (Adaptation() if adaptation is None else adaptation).to(self.model.device)
@@ -147,7 +156,7 @@ class Transcriber:
         _raise_first(failures)
         speaker, found = of_one_speaker(found, speaker)
         with Workers(jobs) as workers:
-            profile, failures = learn_profile(self, found, speaker, workers)
+            profile, failures = self.learn(found, speaker, workers)
         _raise_first(failures)
         return cast(Profile, profile)
 
@@ -159,7 +168,75 @@ class Transcriber:
         _raise_first(failures)
         job = _sole(audio, found)
         with Workers(jobs) as workers:
-            return _sole(audio, [align_text(self, job, workers)])
+            return _sole(audio, [self.align_job(job, workers)])
+
+    def first_pass(
+        self, audio: str | Path, reference: str | Path | None = None, *, jobs: int | None = None
+    ) -> list[RecognisedSegment]:
+        """One recording's segments as the unadapted models hear them, all in memory.
+
+        With a `reference`, those that it fits also hold the alignment of their known words.
+        """
+        if reference is None:
+            sources, failures = find_sources([Path(audio)])
+            found = [Job(source) for source in sources]
+        else:
+            found, failures = jobs_with_known_words([Path(audio)], Path(reference))
+        _raise_first(failures)
+        with Workers(jobs) as workers, self.opened([_sole(audio, found)], workers) as opened:
+            talk = _sole(audio, opened)
+            Passes([talk], Adaptation(), workers, _ignore).first_pass()
+            if reference is not None:
+                assign_known_words(talk)
+            heard = [segment for segment in talk.segments if segment.is_recognised]
+            model = talk.decoder.acoustic_model
+            return list(workers.map(lambda segment: segment.recognised(model), heard))
+
+    def recognise(self, speech: Speech) -> list[Word]:
+        """As another transcriber's second recogniser. It keeps to its own segmenter and profile."""
+        [outcome] = self.run(
+            [Job(speech.source, notes=speech.notes)], speech.workers, speech.scratch
+        )
+        if isinstance(outcome, Failure):
+            raise AsrAdaptError(f"a recogniser in others= failed: {outcome.reason}")
+        return outcome.transcript.words
+
+    def learn(
+        self,
+        jobs: Sequence[Job],
+        speaker: str,
+        workers: Workers,
+        advance: Callable[[float], None] = _ignore,
+    ) -> tuple[Profile | None, list[Failure]]:
+        """A profile from those of one speaker's `jobs` that can be used, and the others' faults."""
+        adaptation = for_known_words(self.adaptation)
+        with self.opened(jobs, workers) as opened:
+            failures = [failure for failure in opened if isinstance(failure, Failure)]
+            if not (talks := [talk for talk in opened if isinstance(talk, Talk)]):
+                return None, failures
+            profile, unfit = learn_profile(talks, adaptation, speaker, workers, advance)
+            return profile, failures + unfit
+
+    def align_job(
+        self,
+        job: Job,
+        workers: Workers,
+        scratch: Path | None = None,
+        advance: Callable[[float], None] = _ignore,
+    ) -> Alignment | Failure:
+        """Recognise with a decoder that expects the job's known words, and then place them."""
+        reference = job.known_words or Reference(())
+        with self.opened([job], workers, scratch) as [talk]:
+            if isinstance(talk, Failure):
+                return talk
+            talk.decoder = workers.run(partial(expecting, talk.decoder, reference, self.pronouncer))
+            passes = Passes([talk], self.adaptation, workers, advance)
+            for _ in passes:
+                pass
+            models = {name: own.applied_to(self.model) for name, own in passes.profiles.items()}
+            heard = talk.name, talk.duration, talk.segments
+            placed = place_text(reference.words, *heard, talk.decoder, models, workers.map)
+        return placed or Failure(job.source.input, NOTHING_FITS)
 
     def prepare(self, workers: Workers) -> None:
         """Try the user's own classes; then build or load what all talks share, side by side."""
@@ -174,17 +251,26 @@ class Transcriber:
         jobs: Sequence[Job],
         workers: Workers,
         scratch: Path | None = None,
-        advance: Callable[[float], None] = lambda _seconds: None,
+        advance: Callable[[float], None] = _ignore,
     ) -> list[Result | Failure]:
         """Recordings that share speakers, together. `advance` hears of the audio as it is done."""
-        with tempfile.TemporaryDirectory(prefix="asradapt-", dir=scratch) as folder:
-            opened = [self.open(job, workers, DiskStore(Path(folder))) for job in jobs]
+        with self.opened(jobs, workers, scratch) as opened:
             talks = [talk for talk in opened if isinstance(talk, Talk)]
             results = iter(list(self.results(talks, workers, advance)) if talks else ())
-            for talk in talks:
-                # A talk and its segments form a cycle, which must not keep a graph alive.
-                talk.decoder = self.decoder
             return [next(results) if isinstance(talk, Talk) else talk for talk in opened]
+
+    @contextmanager
+    def opened(
+        self, jobs: Sequence[Job], workers: Workers, scratch: Path | None = None
+    ) -> Iterator[list[Talk | Failure]]:
+        """Each job as a talk, whose features and lattices wait on disk until the block ends."""
+        with tempfile.TemporaryDirectory(prefix="asradapt-", dir=scratch) as folder:
+            opened = [self.open(job, workers, Path(folder)) for job in jobs]
+            yield opened
+            for talk in opened:
+                if isinstance(talk, Talk):
+                    # A talk and its segments form a cycle, which must not keep a graph alive.
+                    talk.decoder = self.decoder
 
     def results(
         self, talks: Sequence[Talk], workers: Workers, advance: Callable[[float], None]
@@ -197,18 +283,29 @@ class Transcriber:
             by_pass = {name: found[place] for name, found in transcripts.items()}
             yield Result(by_pass, talk.added_words, profiles)
 
-    def open(self, job: Job, workers: Workers, store: DiskStore) -> Talk | Failure:
+    def open(self, job: Job, workers: Workers, scratch: Path) -> Talk | Failure:
         """Read a recording into segments, with a decoder that knows its notes and its words."""
-        talk = Talk(job, self.decoder, store)
+        talk = Talk(job, self.decoder, DiskStore(scratch))
         try:
             if self.adaptation.supervised and job.known_words is None:
                 raise AsrAdaptError("supervised adaptation needs its words in reference=")
             workers.run(partial(self._add_words, talk))
-            talk.read(self.segmenter, workers)
-            talk.others = [other(job, workers, store.folder) for other in self.others]
+            self._read(talk, workers, scratch)
         except AsrAdaptError as error:
             return Failure(job.source.input, str(error).removeprefix(f"{job.source.input}: "))
         return talk
+
+    def _read(self, talk: Talk, workers: Workers, scratch: Path) -> None:
+        talk.read(self.segmenter, workers, scratch)
+        job = replace(talk.job, known_words=None)
+        spans = [Span(part.start, part.end, part.speaker) for part in talk.segments]
+        speech = Speech(job.source, spans, workers, scratch, job.notes, self.profile)
+        talk.others = [
+            other.recognise(speech)
+            if isinstance(other, Recogniser)
+            else other(job, workers, scratch)
+            for other in self.others
+        ]
 
     def _add_words(self, talk: Talk) -> None:
         if talk.job.notes:

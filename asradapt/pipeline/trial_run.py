@@ -1,17 +1,19 @@
 """Tries the user's own classes on a second of noise, so that mistakes show before long work."""
 
+import copy
+
 import torch
 
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.adaptation.labels import viterbi_posteriors
+from asradapt.adaptation.language.lattice_counts import word_counts
 from asradapt.adaptation.statistics import accumulate
+from asradapt.adaptation.steps import checked_update
 from asradapt.errors import AsrAdaptError
 from asradapt.features.batches import features_of
 from asradapt.language.base import NO_WORD, SENTENCE_END, LanguageModel
-from asradapt.pipeline.acoustic_pass import checked_update
-from asradapt.pipeline.language_pass import word_counts
 from asradapt.search.decoder import Decoder
 
 
@@ -35,7 +37,8 @@ def try_user_classes(decoder: Decoder, adaptation: Adaptation, num_others: int) 
     if isinstance(mixtures, GaussianMixtures):
         statistics = accumulate(mixtures, features, viterbi_posteriors(found), for_fmllr=True)
         for step in adaptation.acoustic:
-            checked_update(step, mixtures, statistics)
+            # On a copy, in case the step writes to it.
+            checked_update(step, copy.deepcopy(mixtures.replace()), statistics)
     if adaptation.language is not None:
         counts = word_counts(found, "best").to(model.device)
         adapted = adaptation.language(decoder.language_model, counts)

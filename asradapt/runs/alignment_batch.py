@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from asradapt.alignment.placement import Alignment
 from asradapt.audio.source import Failure
 from asradapt.corpus.jobs import Job
 from asradapt.errors import AsrAdaptError
-from asradapt.pipeline.text_alignment import Alignment, align_text
 from asradapt.pipeline.transcriber import Transcriber
 from asradapt.runs.earlier_files import move_to_earlier
 from asradapt.runs.groups import audio_of, result_keys
@@ -40,7 +40,7 @@ def align_into(
         if stored_key == key and all(path.is_file() for path in outputs):
             advance(transcriber.most_passes * job.source.estimated_duration())
             return summary
-        found = align_text(transcriber, job, workers, scratch, advance)
+        found = transcriber.align_job(job, workers, scratch, advance)
         earlier = [path for path in outputs if path.is_file()]
         if isinstance(found, Failure):
             # Without a record they are the user's own, and one of them may be the reference.

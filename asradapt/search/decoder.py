@@ -59,6 +59,7 @@ class Decoder:
         self.language_model: LanguageModel = builder.language_model
         self.lexicon: Lexicon = builder.lexicon
         self.pronunciations: Pronunciations = builder.pronunciations
+        self.penalties: np.ndarray = builder.penalties
 
     def with_language_model(
         self, model: LanguageModel, lexicon: Lexicon | None = None
@@ -138,20 +139,30 @@ class Decoder:
         return [None if lattice is None else next(rescored) for lattice in lattices]
 
     def rescore(self, lattice: Lattice, language_model: LanguageModel | None = None) -> Recognition:
+        """One of this decoder's lattices, scored by `language_model` or else by its own."""
         return self.rescore_batch([lattice], language_model)[0]
 
     def rescore_batch(
         self, lattices: Sequence[Lattice], language_model: LanguageModel | None = None
     ) -> list[Recognition]:
         """As `rescore` for each, with their n-grams looked up together."""
-        penalties, beam = self._builder.penalties, self.settings.lattice_beam
+        penalties, beam = self.penalties, self.settings.lattice_beam
         with self.timer("lattice"):
             if self.grammar is None:
                 model = self.language_model if language_model is None else language_model
+                self._check_vocabulary(model)
                 scored = rescore(lattices, model, penalties, beam)
             else:
                 scored = [constrain(own, self.grammar, penalties, beam) for own in lattices]
             return [self._recognition(lattice) for lattice in scored]
+
+    def _check_vocabulary(self, model: LanguageModel) -> None:
+        ours, theirs = self.language_model.vocabulary, model.vocabulary
+        if theirs is not ours and theirs.words[: len(ours)] != ours.words:
+            raise AsrAdaptError(
+                f"{type(model).__name__} cannot rescore this decoder's lattices: its vocabulary "
+                f"does not begin with the decoder's {len(ours)} words"
+            )
 
     def _recognition(self, lattice: Lattice) -> Recognition:
         recognition = Recognition(lattice.compacted(), self.pronunciations)
@@ -180,7 +191,7 @@ class Decoder:
         lattices = self._search(
             [self.compile(words) for words in sentences], scores, _ALIGNMENT_BEAMS
         )
-        penalties, beam = self._builder.penalties, _ALIGNMENT_BEAMS[0].lattice_beam
+        penalties, beam = self.penalties, _ALIGNMENT_BEAMS[0].lattice_beam
         return [
             None if found is None else self._recognition(constrain(found, words, penalties, beam))
             for found, words in zip(lattices, sentences, strict=True)

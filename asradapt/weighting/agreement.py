@@ -8,10 +8,10 @@ from numpy import ndarray
 
 from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.errors import AsrAdaptError
+from asradapt.search.units import check_unit, sub_words, units_of
 from asradapt.transcript.edit_distance import matched
 from asradapt.transcript.words import Word
 from asradapt.weighting.selection import Selection
-from asradapt.weighting.units import check_unit, sub_words, units_of
 
 
 class Agreement(Selection):

@@ -10,9 +10,9 @@ from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegmen
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import LanguageModel
 from asradapt.search.recognition import Recognition
+from asradapt.search.units import units_of
 from asradapt.transcript.edit_distance import matched
 from asradapt.weighting.frame_scores import frame_scores
-from asradapt.weighting.units import units_of
 
 
 class ErrorWeighted(FrameWeighting):

@@ -6,9 +6,9 @@ from numpy import ndarray
 from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.errors import AsrAdaptError
 from asradapt.lattice.nbest import nbest
+from asradapt.search.units import check_unit, units_of
 from asradapt.weighting.frame_scores import frame_scores
 from asradapt.weighting.selection import Selection
-from asradapt.weighting.units import check_unit, units_of
 
 
 class NbestRatio(Selection):

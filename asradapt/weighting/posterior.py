@@ -1,7 +1,5 @@
 """Weights from the lattice's word posteriors."""
 
-import numpy as np
-import torch
 from torch import Tensor
 
 from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
@@ -21,11 +19,5 @@ class PosteriorConfidence(FrameWeighting):
         self.exponent = exponent
 
     def forward(self, segment: RecognisedSegment) -> Tensor:
-        found = segment.hypothesis
-        arcs, lattice = found.path, found.lattice
-        by_arc = np.where(
-            lattice.words[arcs] >= 0, found.confidences(arcs), found.word_posteriors[arcs]
-        )
-        by_frame = np.repeat(by_arc, (lattice.ends - lattice.starts)[arcs])
-        confidences = torch.from_numpy(by_frame).to(segment.features)
+        confidences = segment.frame_confidences()
         return confidences.clamp(min=1e-6) ** self.exponent * (confidences >= self.threshold)

@@ -9,9 +9,9 @@ from numpy import ndarray
 
 from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.errors import AsrAdaptError
+from asradapt.search.units import units_of
 from asradapt.transcript.edit_distance import aligned_places
 from asradapt.weighting.selection import Selection
-from asradapt.weighting.units import units_of
 
 _Slot = list[int | None]
 """The place of each system's word in its own sequence; None where it has none."""

@@ -12,6 +12,7 @@ import hydra
 import torch
 import yaml
 
+from asradapt import RecognisedSegment
 from asradapt.alignment.alignable import alignable
 from asradapt.cli.assembly import build_transcriber
 from asradapt.cli.launch import CONFIG_FOLDER
@@ -19,22 +20,16 @@ from asradapt.runtime.storage import write_text
 from asradapt.training.corpora import read_librispeech
 from asradapt.training.corpus import TrainingUtterance
 from asradapt.weighting.learned import EMBEDDED, FORMAT_VERSION
-from recipes.learned_weighting.examples import Example, examples_of
-from recipes.learned_weighting.learner import Learner
+from recipes.learned_weighting.examples import examples_of
+from recipes.learned_weighting.learner import PARTS, Learner
 
 UPDATES = "best"
-PARTS = 4
-"""A speaker's utterances are dealt into parts: one takes the loss, and the others adapt."""
 _HEADER = f"# `{UPDATES}` with the priors that recipes/learned_weighting trained.\n"
 _WEIGHT_DECAY = 0.2
 
 
-def split(examples: Sequence[Example], part: int) -> tuple[list[Example], Sequence[Example]]:
-    return [e for at, e in enumerate(examples) if at % PARTS != part], examples[part::PARTS]
-
-
 def train(
-    learner: Learner, speakers: Sequence[Sequence[Example]], epochs: int, rate: float
+    learner: Learner, speakers: Sequence[list[RecognisedSegment]], epochs: int, rate: float
 ) -> None:
     groups: list[dict[str, Any]] = [
         {"params": learner.networks.parameters(), "weight_decay": _WEIGHT_DECAY},
@@ -46,7 +41,7 @@ def train(
     for epoch in range(epochs):
         total = 0.0
         for examples in generator.sample(speakers, len(speakers)):
-            loss = learner(*split(examples, epoch % PARTS))
+            loss = learner(examples, epoch % PARTS)
             optimiser.zero_grad()
             loss.backward()
             optimiser.step()
@@ -109,7 +104,7 @@ def main() -> None:
         speakers = [examples_of(own, decoder) for own in chosen]
     print(f"{len(speakers)} speakers", flush=True)
 
-    learner = Learner(decoder, transcriber.adaptation.acoustic)
+    learner = Learner(transcriber.adaptation.acoustic)
     train(learner, speakers, options.epochs, options.rate)
     write(learner, list(config.acoustic), options.weights, options.priors)
 

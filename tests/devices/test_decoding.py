@@ -9,19 +9,33 @@ from torch.testing import assert_close
 
 from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.fmllr import Fmllr
+from asradapt.adaptation.language import (
+    CorpusClasses,
+    LanguageChain,
+    NgramCache,
+    TalkClasses,
+    UnigramRescaling,
+)
 from asradapt.adaptation.language.base import LanguageAdaptation
 from asradapt.adaptation.map import Map
 from asradapt.adaptation.mllr import Mllr
 from asradapt.audio.source import Source
 from asradapt.corpus.jobs import Job
+from asradapt.corpus.passages import Passage, Reference
 from asradapt.pipeline.passes import Passes
 from asradapt.pipeline.talk import Segment, Talk
-from asradapt.runtime.array_store import DiskStore
+from asradapt.runtime.stores import DiskStore
 from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
+from asradapt.search.engines import make_engine
 from asradapt.search.losses import mmi_loss
+from asradapt.transcript.words import Word
+from asradapt.weighting.agreement import Agreement
+from asradapt.weighting.error_weighted import ErrorWeighted
 from asradapt.weighting.learned import LearnedWeighting
+from asradapt.weighting.nbest_ratio import NbestRatio
 from asradapt.weighting.posterior import PosteriorConfidence
+from asradapt.weighting.rover import Rover
 
 
 def decoder_on(device, engine):
@@ -74,13 +88,17 @@ def test_the_mmi_loss_and_its_gradient_equal_the_cpu(device, engine):
 
 def run_passes(device, engine, folder, adaptation):
     """The words, and the lattices' scores, after the last pass."""
-    talk = Talk(Job(Source("talk", "talk", folder)), decoder_on(device, engine), DiskStore(folder))
+    texts = (toy.TEXT * 2)[:12]
+    known = [Passage(tuple(text.split()[1:]), at, at + 1) for at, text in enumerate(texts)]
+    job = Job(Source("talk", "talk", folder), Reference(tuple(known)))
+    talk = Talk(job, decoder_on(device, engine), DiskStore(folder), 12.0)
+    talk.others = [[Word(part.words[0], part.start, part.end) for part in known]] * 2
     for at, features in enumerate(speech(12)):
         talk.segments.append(Segment(talk, at, at + 1, "speaker"))
-        talk.segments[-1].features = features
+        talk.segments[-1].store_features(features)
     with Workers(1) as workers:
         list(Passes([talk], adaptation.to(device), workers, lambda _seconds: None))
-    found = [segment.recognition for segment in talk.segments]
+    found = [segment.load_recognition() for segment in talk.segments]
     return [each.words for each in found], np.concatenate([each.lattice.scores for each in found])
 
 
@@ -92,6 +110,28 @@ def test_the_loop_equals_the_cpu(device, engine, tmp_path, labels, weighting):
     updates = [Fmllr(min_frames=1), Mllr([1, 2]), Map(10.0, 50.0, 50.0)]
     adaptation = Adaptation(updates, weighting and weighting(), labels=labels, folds=2)
     expected, found = (run_passes(own, engine, tmp_path, adaptation) for own in ("cpu", device))
+    assert found[0] == expected[0]
+    np.testing.assert_allclose(found[1], expected[1], atol=0.01)
+
+
+PAPERS = {
+    "agreement": lambda: {"weighting": Agreement("phone")},
+    "vote": lambda: {"weighting": Rover()},
+    "n-best": lambda: {"weighting": NbestRatio()},
+    "errors": lambda: {"weighting": ErrorWeighted(lm_order=2), "supervised": True},
+    "corpus classes": lambda: {"language": CorpusClasses(classes=3), "search_with_language": True},
+    "talk classes": lambda: {"language": TalkClasses(classes=3)},
+    "words": lambda: {"language": LanguageChain([UnigramRescaling(), NgramCache()])},
+}
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_papers_methods_equal_the_cpu(device, tmp_path, name):
+    engine = make_engine("cpu")
+    expected, found = (
+        run_passes(own, engine, tmp_path, Adaptation([Map()], folds=2, **PAPERS[name]()))
+        for own in ("cpu", device)
+    )
     assert found[0] == expected[0]
     np.testing.assert_allclose(found[1], expected[1], atol=0.01)
 

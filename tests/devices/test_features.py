@@ -18,7 +18,7 @@ from asradapt.features.lpc import LpcMelCepstra
 from asradapt.features.mfcc import Mfcc
 from asradapt.features.spliced import Spliced
 from asradapt.pipeline.talk import Talk
-from asradapt.runtime.array_store import DiskStore
+from asradapt.runtime.stores import DiskStore
 from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
 from asradapt.search.engines import make_engine
@@ -92,13 +92,13 @@ def read(tmp_path):
         if waits:
             waits.clear()
         with Workers(1) as workers:
-            talk.read(PauseSegmenter(), workers)
+            talk.read(PauseSegmenter(), workers, tmp_path)
         assert [segment.start for segment in talk.segments] == pytest.approx(
             [s.start for s in spans]
         )
         assert [at for at, part in enumerate(talk.segments) if not part.num_frames] == [SILENT]
-        shelved = [talk.store[part, "features"] for part in talk.segments if part.num_frames]
-        return [torch.from_numpy(own["features"]) for own in shelved], calls
+        stored = [talk.store[part, "features"] for part in talk.segments if part.num_frames]
+        return [own["features"] for own in stored], calls
 
     return read
 

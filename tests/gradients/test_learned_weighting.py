@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 import torch
 import toy
@@ -9,21 +8,20 @@ from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.frame_weighting import RecognisedSegment, Uniform
 from asradapt.adaptation.map import Map
 from asradapt.adaptation.mllr import Mllr
+from asradapt.adaptation.word_errors import arc_accuracies
 from asradapt.errors import AsrAdaptError
 from asradapt.weighting.learned import CUES, LearnedWeighting, WeightNetwork, frame_cues
 from asradapt.weighting.posterior import PosteriorConfidence
 from asradapt.weighting.product import Product
-from recipes.learned_weighting.examples import Example, arc_accuracies
-from recipes.learned_weighting.learner import Learner
-from recipes.learned_weighting.train import PARTS, split, train, write
+from recipes.learned_weighting.learner import PARTS, Learner
+from recipes.learned_weighting.train import train, write
 
 
 def example(decoder, text, seed):
     features = toy.speak(decoder.model, text, 2, seed)[0].float() + 0.3
     [heard] = decoder.recognise([features])
     [said] = decoder.align([features], [decoder.word_graph(text.split())])
-    timed = np.stack([said.lattice.words, said.lattice.starts, said.lattice.ends])
-    return Example(features, timed[:, said.word_arcs], heard, decoder)
+    return RecognisedSegment(0.0, features, heard, decoder, decoder.acoustic_model, said)
 
 
 @pytest.fixture
@@ -54,6 +52,16 @@ def test_each_step_takes_the_network_of_its_class(segment):
         assert_close(adaptation.posteriors(segment).weights, factor * plain)
 
 
+@pytest.mark.parametrize("parent", [LearnedWeighting, Product])
+def test_overriding_forward_always_takes_effect(segment, parent):
+    class Mine(parent):
+        def forward(self, segment):
+            return 7 * segment.frame_confidences()
+
+    [labels] = Adaptation([Map()], Mine()).step_posteriors(segment)
+    assert_close(labels.weights, 7 * PosteriorConfidence()(segment))
+
+
 def test_a_path_of_the_true_words_earns_one_for_each(muddled):
     decoder, features = muddled
     [said] = decoder.align([features], [decoder.word_graph(["ab", "ba"])])
@@ -67,11 +75,11 @@ def test_training_lowers_the_loss_and_writes_what_it_learned(muddled, tmp_path):
     mixtures = muddled[0].acoustic_model.replace().float()
     decoder = muddled[0].with_acoustic_model(mixtures)
     examples = [example(decoder, text, seed) for seed, text in enumerate(toy.TEXT[:6])]
-    learner = Learner(decoder, [Mllr([1], "bias"), Map(5.0)])
+    learner = Learner([Mllr([1], "bias"), Map(5.0)])
 
     @torch.no_grad()
     def loss():
-        return sum(learner(*split(examples, part)) for part in range(PARTS))
+        return sum(learner(examples, part) for part in range(PARTS))
 
     loss()  # so that both sides start from adapted labels
     before = loss()
@@ -79,7 +87,7 @@ def test_training_lowers_the_loss_and_writes_what_it_learned(muddled, tmp_path):
     assert loss() < before
 
     write(learner, ["mllr", "map"], tmp_path / "weights.json", tmp_path / "priors.yaml")
-    stored, cues = LearnedWeighting(tmp_path / "weights.json"), examples[0].cues
+    stored, cues = LearnedWeighting(tmp_path / "weights.json"), frame_cues(examples[0])
     assert cues.shape[1] == len(CUES)
     for name in "Mllr", "Map":
         expected = learner.networks[name](cues)

@@ -41,7 +41,7 @@ def test_running_statistics_equal_those_taken_at_once():
     features = torch.randn(4, 50, 39, generator=generator)
     states = torch.randint(len(base.weights), (4, 50), generator=generator)
     parts = [Labelled(x, StatePosteriors.from_alignment(y)) for x, y in zip(features, states)]
-    running = RunningSpeaker(base, [step])
+    running = RunningSpeaker(base, Adaptation([step]))
     running.add(parts[0])
     running.add(parts[1])
     running.update(parts[:2])
@@ -107,6 +107,13 @@ def test_old_utterances_are_forgotten(tmp_path, monkeypatch):
         online.save(tmp_path / "state")
         sizes.append((tmp_path / "state").stat().st_size)
     assert abs(sizes[4] - sizes[2]) < 1000
+
+
+def test_the_level_and_the_type_of_samples_do_not_matter():
+    whole = (piece(0) * 32767).astype(np.int16)
+    for samples in whole.astype(np.int32), whole.tolist(), whole.astype(float), piece(0) / 316:
+        words = OnlineTranscriber(Transcriber(decoder())).recognise(samples, RATE)
+        assert [word.text for word in words[:3]] == ["good", "morning", "everyone"]
 
 
 def test_bad_input_is_refused(tmp_path):

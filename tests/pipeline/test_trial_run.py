@@ -1,4 +1,5 @@
 import pytest
+import torch
 import toy
 
 import asradapt
@@ -53,3 +54,43 @@ def test_a_class_that_returns_the_wrong_thing_is_named(name, parts, methods):
         decoder = decoder.with_language_model(Column(decoder.language_model.vocabulary, 2))
     with pytest.raises(asradapt.AsrAdaptError, match=f"{name} returned"):
         try_user_classes(decoder, asradapt.Adaptation(**methods), 0)
+
+
+class NoPrior(asradapt.AcousticAdaptation):
+    def forward(self, model, statistics):
+        return model.replace(means=statistics.sums(model) / statistics.counts[..., None])
+
+
+class InPlace(asradapt.AcousticAdaptation):
+    def forward(self, model, statistics):
+        model.means += 0.5
+        return model
+
+
+class Negative(asradapt.AcousticAdaptation):
+    def forward(self, model, statistics):
+        return model.replace(covariances=-model.covariances)
+
+
+@pytest.mark.parametrize(
+    ("step", "cause"), [(NoPrior, "NaN"), (InPlace, "changed the model"), (Negative, "positive")]
+)
+def test_an_update_that_spoils_a_model_is_named(step, cause):
+    decoder = asradapt.Decoder(toy.speech_model(), CpuEngine())
+    with pytest.raises(asradapt.AsrAdaptError, match=f"{step.__name__} .*{cause}"):
+        try_user_classes(decoder, asradapt.Adaptation([step()]), 0)
+    assert torch.equal(decoder.acoustic_model.means, toy.speech_model().acoustic_model.means)
+
+
+def test_an_update_may_return_float64():
+    class Double(asradapt.AcousticAdaptation):
+        def forward(self, model, statistics):
+            return model.replace(means=model.means.double() + 1)
+
+    model = toy.speech_model()
+    features, states = toy.speak(model, "a cab")
+    labelled = asradapt.LabelledSegment.of(
+        features, asradapt.StatePosteriors.from_alignment(states)
+    )
+    adapted = asradapt.Adaptation([Double()])([labelled], model.acoustic_model).acoustic_model
+    torch.testing.assert_close(adapted.means, model.acoustic_model.means + 1)

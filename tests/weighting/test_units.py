@@ -2,7 +2,7 @@ import pytest
 
 from asradapt.alignment.hesitations import with_hesitations
 from asradapt.errors import AsrAdaptError
-from asradapt.weighting.units import units_of
+from asradapt.search.units import units_of
 
 
 @pytest.mark.parametrize(

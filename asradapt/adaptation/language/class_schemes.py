@@ -89,7 +89,8 @@ class CorpusClasses(_ClassScheme):
     def _fit(
         self, model: LanguageModel, general: ClassNgram, counts: WordCounts
     ) -> tuple[LanguageModel, Weights]:
-        return self._transitions(general, counts), [1 - self.weight, self.weight]
+        share = torch.as_tensor(self.weight)
+        return self._transitions(general, counts), torch.stack([1 - share, share])
 
     def _transitions(self, general: ClassNgram, counts: WordCounts) -> LanguageModel:
         return general.transitions

@@ -35,7 +35,8 @@ class OnlineReplay(Transcriber):
         stream = self._new_stream()
 
         def hear(segment: Segment) -> None:
-            kept = KeptUtterance(segment.speaker, segment.start, segment.end, segment.features)
+            features = segment.load_features()
+            kept = KeptUtterance(segment.speaker, segment.start, segment.end, features)
             segment.words = stream.recognise(kept)
             if segment.known_words is not None:
                 stream.correct(stream.length - 1, segment.known_words)

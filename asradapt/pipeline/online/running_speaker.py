@@ -8,10 +8,12 @@ from torch import Tensor
 
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
+from asradapt.adaptation.chain import Adaptation, AdaptedModels
+from asradapt.adaptation.labelled import LabelledSegment
 from asradapt.adaptation.statistics import StatePosteriors, Statistics, accumulate
+from asradapt.adaptation.steps import checked_update
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.container import prefixed, under
-from asradapt.pipeline.acoustic_pass import checked_update
 from asradapt.runtime.cache import Arrays
 
 _GROWTH = 1.5
@@ -35,7 +37,8 @@ class RunningSpeaker:
     there is enough of it for the transform to settle.
     """
 
-    def __init__(self, base: GaussianMixtures, steps: Sequence[AcousticAdaptation]) -> None:
+    def __init__(self, base: GaussianMixtures, adaptation: Adaptation) -> None:
+        self._adaptation, steps = adaptation, adaptation.acoustic
         self.model = self._base = base
         self.num_frames = 0
         self._steps = steps
@@ -69,16 +72,12 @@ class RunningSpeaker:
             self.model = model
 
     def _refit(self, utterances: Sequence[Labelled]) -> None:
-        features, posteriors = zip(*utterances)
-        lengths = [len(part) for part in features]
-        everything = Labelled(torch.cat(features), StatePosteriors.joined(posteriors, lengths))
-        model, inputs, totals = self._base, [], []
-        for step in self._steps:
-            inputs.append(model)
-            totals.append(_accumulated(step, model, everything))
-            model = checked_update(step, model, totals[-1])
-        self._inputs, self._totals = inputs[self._first_running :], totals[self._first_running :]
-        self.model, self._refit_frames = model, self.num_frames
+        segments = [LabelledSegment.of(*utterance) for utterance in utterances]
+        adapted: AdaptedModels = self._adaptation(segments, self._base)
+        if running := adapted.steps[self._first_running :]:  # None has run if no frame counts.
+            self._inputs = [step.before for step in running]
+            self._totals = [step.statistics for step in running]
+            self.model, self._refit_frames = running[-1].after, self.num_frames
 
     def _statistics(self, utterance: Labelled) -> list[Statistics]:
         running = zip(self._steps[self._first_running :], self._inputs)

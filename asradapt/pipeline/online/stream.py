@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
+from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.adaptation.language.counts import WordCounts
+from asradapt.adaptation.language.lattice_counts import word_counts
 from asradapt.adaptation.statistics import StatePosteriors
 from asradapt.alignment.alignable import alignable
 from asradapt.alignment.hesitations import with_hesitations
 from asradapt.errors import AsrAdaptError
-from asradapt.pipeline.language_pass import word_counts
 from asradapt.pipeline.online.running_speaker import Labelled, RunningSpeaker
 from asradapt.pipeline.transcriber import Transcriber
 from asradapt.runtime.timing import Seconds
@@ -141,8 +143,8 @@ class Stream:
 
     def running(self, speaker: str) -> RunningSpeaker:
         if speaker not in self.speakers:
-            base, steps = self._decoder.acoustic_model, self.adaptation.acoustic
-            self.speakers[speaker] = RunningSpeaker(base, steps)  # type: ignore[arg-type]
+            base = cast(GaussianMixtures, self._decoder.acoustic_model)
+            self.speakers[speaker] = RunningSpeaker(base, self.adaptation)
         return self.speakers[speaker]
 
     def _relabel(self, index: int, posteriors: StatePosteriors | None, counts: WordCounts) -> None:

@@ -19,6 +19,7 @@ from asradapt.runtime.timing import Seconds
 from asradapt.transcript.words import Word
 
 _LONGEST_UTTERANCE: Seconds = 300.0
+_QUIETEST, _USUAL_PEAK, _LOUDEST = 0.02, 0.5, 2.0
 
 
 class OnlineTranscriber:
@@ -53,7 +54,7 @@ class OnlineTranscriber:
     ) -> tuple[Word, ...]:
         """The words of the next utterance, timed as if it followed the last without a gap.
 
-        `samples` (time,) are floats from -1 to 1, or signed integers that use their type's range.
+        `samples` (time,) are floats or signed integers, at any level.
         """
         stream, waveform = self._stream, _checked_waveform(samples, sample_rate)
         features = torch.zeros(0, 0)
@@ -115,5 +116,17 @@ def _checked_waveform(samples: np.ndarray | Tensor, sample_rate: int) -> np.ndar
         raise AsrAdaptError(f"sample_rate={sample_rate} must be a whole number of hertz")
     if len(waveform) > _LONGEST_UTTERANCE * sample_rate:
         raise AsrAdaptError(f"an utterance is at most {_LONGEST_UTTERANCE:.0f} s; cut it at pauses")
+    return _at_file_level(waveform)
+
+
+def _at_file_level(waveform: np.ndarray) -> np.ndarray:
+    """As float32, with a very quiet or a too loud utterance brought to a usual level.
+
+    So 16-bit values may also come as wider integers, as floats or in a list.
+    """
     scale = np.iinfo(waveform.dtype).max + 1 if waveform.dtype.kind == "i" else 1
-    return (waveform / scale).astype(np.float32)
+    scaled = waveform / scale
+    peak = np.abs(scaled).max(initial=0)
+    if peak > _LOUDEST or 0 < peak < _QUIETEST:
+        scaled *= _USUAL_PEAK / peak
+    return scaled.astype(np.float32)

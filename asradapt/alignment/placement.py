@@ -1,33 +1,23 @@
 """Times for the words of a long text, which may differ from what was said."""
 
-import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple, Protocol
+
+from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
 from asradapt.alignment.alignable import alignable
 from asradapt.alignment.anchoring import anchor
 from asradapt.audio.segmentation import Span
-from asradapt.audio.source import Failure
-from asradapt.corpus.jobs import Job
 from asradapt.corpus.passages import Reference
 from asradapt.lexicon.pronunciation import Pronouncer
-from asradapt.pipeline.passes import Passes
-from asradapt.pipeline.supervision import NOTHING_FITS
-from asradapt.pipeline.talk import Segment, Talk
-from asradapt.runtime.array_store import DiskStore
 from asradapt.runtime.timing import Seconds
-from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
+from asradapt.search.units import units_of
 from asradapt.transcript.words import Word
-from asradapt.weighting.units import units_of
-
-if TYPE_CHECKING:
-    from asradapt.pipeline.transcriber import Transcriber
 
 # Enough for the text to win wherever it was spoken, while other speech still comes out as itself.
 _TEXT_WEIGHT = 0.5
@@ -57,15 +47,26 @@ class Alignment:
     skipped_audio: tuple[Span, ...]
 
 
+class HeardSegment(Protocol):
+    """A stretch of a recording, and the words that were recognised in it."""
+
+    start: Seconds
+    end: Seconds
+    speaker: str
+    words: tuple[Word, ...]
+
+    def load_features(self) -> Tensor: ...
+
+
 class _Piece(NamedTuple):
     """Part of a segment: the range of its heard words, and the positions of the text's."""
 
-    segment: Segment
+    segment: HeardSegment
     heard: range
     positions: list[int]
 
 
-def _biased(decoder: Decoder, reference: Reference, pronouncer: Pronouncer) -> Decoder:
+def expecting(decoder: Decoder, reference: Reference, pronouncer: Pronouncer) -> Decoder:
     """A decoder that expects the text."""
     from asradapt.adaptation.language.notes import add_notes
 
@@ -82,31 +83,25 @@ def _biased(decoder: Decoder, reference: Reference, pronouncer: Pronouncer) -> D
     return alignable(decoder.with_language_model(model, lexicon), reference.words, pronouncer)[0]
 
 
-def align_text(
-    transcriber: "Transcriber",
-    job: Job,
-    workers: Workers,
-    scratch: Path | None = None,
-    advance: Callable[[float], None] = lambda _seconds: None,
-) -> Alignment | Failure:
-    """Recognise, anchor the job's known words on what was heard, and force them piece by piece."""
-    reference = job.known_words or Reference(())
-    text = reference.words
-    with tempfile.TemporaryDirectory(prefix="asradapt-", dir=scratch) as folder:
-        talk = transcriber.open(job, workers, DiskStore(Path(folder)))
-        if isinstance(talk, Failure):
-            return talk
-        talk.decoder = workers.run(
-            partial(_biased, talk.decoder, reference, transcriber.pronouncer)
-        )
-        passes = Passes([talk], transcriber.adaptation, workers, advance)
-        for _ in passes:
-            pass
-        models = {name: found.applied_to(passes.model) for name, found in passes.profiles.items()}
-        pieces = list(_pieces(talk, text))
-        timed = list(workers.map(partial(_force, text, models), pieces))
+def place_text(
+    text: Sequence[str],
+    recording: str,
+    duration: Seconds,
+    segments: Sequence[HeardSegment],
+    decoder: Decoder,
+    models: Mapping[str, AcousticModel],
+    mapper: Callable[..., Iterable[Any]] = map,
+) -> Alignment | None:
+    """Anchor `text` on the heard words, and force it piece by piece. None if nothing of it fits.
+
+    Args:
+        models: adapted acoustic models, by speaker.
+        mapper: `map`, or one that runs in parallel.
+    """
+    pieces = list(_pieces(segments, decoder, text))
+    timed = list(mapper(partial(_force, text, decoder, models), pieces))
     if not any(timed):
-        return Failure(job.source.input, NOTHING_FITS)
+        return None
     aligned = {at for piece, found in zip(pieces, timed) if found for at in piece.positions}
     runs = groupby(range(len(text)), aligned.__contains__)
     missing = [list(run) for is_aligned, run in runs if not is_aligned]
@@ -117,8 +112,8 @@ def align_text(
         if is_skipped
     ]
     return Alignment(
-        talk.name,
-        talk.duration,
+        recording,
+        duration,
         tuple(word for found in timed if found for word in found[0]),
         tuple(phone for found in timed if found for phone in found[1]),
         tuple(UnalignedText(run[0], " ".join(text[at] for at in run)) for run in missing),
@@ -126,15 +121,17 @@ def align_text(
     )
 
 
-def _pieces(talk: Talk, text: Sequence[str]) -> Iterator[_Piece]:
+def _pieces(
+    segments: Sequence[HeardSegment], decoder: Decoder, text: Sequence[str]
+) -> Iterator[_Piece]:
     """Segments, cut where the text begins or ceases to cover them."""
-    found = anchor(text, [word.text for segment in talk.segments for word in segment.words])
+    found = anchor(text, [word.text for segment in segments for word in segment.words])
     at_place: dict[int, list[int]] = {}
     for position, place in enumerate(found.places):
-        if place is not None and talk.decoder.can_align(text[position]):
+        if place is not None and decoder.can_align(text[position]):
             at_place.setdefault(place, []).append(position)
     first = 0
-    for segment in talk.segments:
+    for segment in segments:
         start = 0
         for _, run in groupby(found.covered[first : first + len(segment.words)]):
             heard = range(start, start + len(list(run)))
@@ -145,20 +142,20 @@ def _pieces(talk: Talk, text: Sequence[str]) -> Iterator[_Piece]:
 
 
 def _force(
-    text: Sequence[str], models: Mapping[str, AcousticModel], piece: _Piece
+    text: Sequence[str], decoder: Decoder, models: Mapping[str, AcousticModel], piece: _Piece
 ) -> tuple[list[Word], list[Word]] | None:
     """The piece's words and phones; None if it has none, or they do not fit."""
     segment, heard, positions = piece
     if not positions:
         return None
-    decoder = segment.talk.decoder
     shift = decoder.model.front_end.frame_shift
     # The pauses on both sides belong to the piece.
     start = segment.words[heard.start - 1].end if heard.start else segment.start
     end = segment.words[heard.stop].start if heard.stop < len(segment.words) else segment.end
     first, last = (round((time - segment.start) / shift) for time in (start, end))
     sentence = decoder.word_graph([text[position] for position in positions])
-    [found] = decoder.align([segment.features[first:last]], [sentence], models.get(segment.speaker))
+    features = segment.load_features()[first:last]
+    [found] = decoder.align([features], [sentence], models.get(segment.speaker))
     if found is None:
         return None
 

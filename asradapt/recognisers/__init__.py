@@ -1,0 +1,1 @@
+"""Recognisers behind one interface, and the combination of their words."""
