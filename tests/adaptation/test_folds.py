@@ -76,6 +76,8 @@ def test_nothing_of_a_folds_labels_reaches_its_models(heard, chain, setting, tmp
     with initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
         config = compose("transcribe", ["experiment=baseline", chain])
     config.topics = str(tmp_path)
+    if "classes" in config.language:
+        config.language.classes = 3  # With a class for each word, counts would change nothing.
     steps = {name: build(step) for name, step in config.acoustic.items()}
     adaptation = Adaptation(steps, language=build(config.language), folds=FOLDS, **{setting: True})
     assert moved(adaptation, heard) == {None, 0, 2}

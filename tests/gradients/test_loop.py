@@ -16,7 +16,6 @@ from asradapt.weighting.learned import LearnedWeighting
 def loop(muddled):
     model = copy.deepcopy(muddled[0].model)
     model.acoustic_model = asradapt.GaussianMixtures(**model.acoustic_model.state_dict())
-    model.language_model.double()
     decoder = asradapt.Decoder(model, muddled[0].engine, muddled[0].settings)
     segments = []
     for seed, text in enumerate(toy.TEXT):
