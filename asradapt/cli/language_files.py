@@ -13,6 +13,7 @@ from asradapt.language.word_graph import WordGraph
 from asradapt.lexicon.coverage import compare_words
 from asradapt.lexicon.lexicon import Lexicon, Pronunciation
 from asradapt.lexicon.pronunciation import Pronouncer
+from asradapt.lexicon.word_reader import WordReader
 from asradapt.search.speech_model import SpeechModel
 
 logger = logging.getLogger(__name__)
@@ -29,16 +30,17 @@ def with_language_files(
     """`lm` and `lexicon` replace the model's; `pronunciations` overrides single words.
 
     Words of `lm` that the lexicon lacks get guessed pronunciations; the lexicon that is returned
-    is the one without them.
+    is the one without them. The files keep their letter case only if the model's words have it.
     """
     from asradapt.formats.sphinx_lm import read_ngram
     from asradapt.lexicon.lexicon_file import read_lexicon
 
+    keep_case = WordReader(model.lexicon.vocabulary).keeps_case
     if lm is not None:
         model = model.replace(language_model=read_ngram(lm))
     if lexicon is not None:
-        model = model.replace(lexicon=read_lexicon(lexicon))
-    pronouncer = Pronouncer(model.lexicon, pronunciations)
+        model = model.replace(lexicon=read_lexicon(lexicon, keep_case))
+    pronouncer = Pronouncer(model.lexicon, pronunciations, is_users_own=lexicon is not None)
     if pronunciations is not None:
         extended, changed = pronouncer.extend(model.lexicon, [])
         model, known = model.replace(lexicon=extended), model.language_model.vocabulary

@@ -13,7 +13,8 @@ from asradapt.errors import AsrAdaptError
 _MANUAL = """\
 usage: asradapt lm COMMAND KEY=VALUE...
 
-  train        text=PATH output=FILE [order=3] [vocabulary=FILE]
+  train        text=PATH output=FILE [order=3] [vocabulary=FILE] [keep_case=false]
+               [english=true|false]
                a modified Kneser-Ney n-gram from raw text
   interpolate  model=A model=B... output=FILE (text=PATH | weights=[0.7,0.3])
                one n-gram from several; EM fits the weights to the text
@@ -23,11 +24,14 @@ usage: asradapt lm COMMAND KEY=VALUE...
   convert      model=MODEL output=FILE [lexicon=FILE]
                write ARPA; with a lexicon, say how many words the two disagree on
   classes      (text=PATH | model=MODEL) output=FILE [classes=500] [vocabulary=FILE]
+               [english=true|false]
                word classes by the exchange algorithm, as lines of "word class"
 
 A MODEL is an ARPA file (plain or gzipped), a Sphinx .lm.bin, or the word "embedded".
-An output whose name ends in .gz is gzipped. text= is a text, Markdown, PDF or PPTX file, or a
-folder of them, and may be repeated. vocabulary= is a word list or a lexicon.
+An output whose name ends in .gz is gzipped. text= is a document or a folder of them, and may be
+repeated. vocabulary= is a word list or a lexicon, whose words are used as they stand;
+keep_case=true also keeps their capitals. Numbers are spelled out only in English, which is judged
+from the words unless english= says so.
 
 examples:
   asradapt lm train text=papers/ output=papers.arpa.gz
@@ -93,6 +97,10 @@ def _value(key: str, text: str, kind: type) -> object:
             raise AsrAdaptError(f"{key}: its list has an empty item")
         # Shells do not all expand ~ after "=".
         return Path(text).expanduser() if text.startswith("~/") else Path(text)
+    if kind is bool:
+        if text.lower() not in ("true", "false"):
+            raise AsrAdaptError(f"{key}: expected true or false, not {text!r}")
+        return text.lower() == "true"
     try:
         return kind(text)
     except ValueError:

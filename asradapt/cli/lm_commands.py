@@ -1,12 +1,17 @@
 """What `asradapt lm` does. A command's keys are the arguments of its function."""
 
-from collections.abc import Callable, Sequence
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.bundle import load_model
 from asradapt.formats.sphinx_lm import read_ngram
 from asradapt.language.arpa import write_arpa
+from asradapt.language.base import Vocabulary
 from asradapt.language.diagnostics import perplexity
 from asradapt.language.interpolation import NgramMixture, estimate_weights, merge
 from asradapt.language.ngram import BackoffNgram
@@ -15,17 +20,28 @@ from asradapt.language.smoothing import token_stream, train_ngram
 from asradapt.language.word_classes import cluster_words, expected_bigrams, text_bigrams
 from asradapt.lexicon.coverage import compare_words
 from asradapt.lexicon.lexicon_file import read_lexicon, read_word_list
+from asradapt.lexicon.word_reader import WordReader, read_written_sentences
 from asradapt.runtime.storage import write_text
-from asradapt.text.documents import read_sentences
+
+logger = logging.getLogger(__name__)
 
 _EMBEDDED = Path("embedded")
+_SAMPLE_SENTENCES = 2000
+_ENGLISH_SHARE = 0.75
 
 
 def _train(
-    text: Sequence[Path], output: Path, order: int = 3, vocabulary: Path | None = None
+    text: Sequence[Path],
+    output: Path,
+    order: int = 3,
+    vocabulary: Path | None = None,
+    keep_case: bool = False,
+    english: bool | None = None,
 ) -> None:
-    words = read_word_list(vocabulary) if vocabulary else None
-    _write(output, train_ngram(read_sentences(text), order, words))
+    if keep_case and not vocabulary:
+        raise AsrAdaptError("keep_case=true needs the words' spellings in vocabulary=")
+    words = read_word_list(vocabulary, keep_case) if vocabulary else None
+    _write(output, train_ngram(_sentences(text, words, english), order, words))
 
 
 def _interpolate(
@@ -33,10 +49,10 @@ def _interpolate(
 ) -> None:
     if len(model) < 2 or bool(text) == bool(weights):
         raise AsrAdaptError("interpolate needs two models or more, and either text= or weights=")
-    sentences = list(read_sentences(text))
+    mixture = NgramMixture.from_models(list(map(_read, model)), weights or [1.0] * len(model))
+    sentences = list(_reader_for(mixture.vocabulary, model).sentences(text))
     if text and not sentences:
         raise AsrAdaptError(f"{_listed(text)}: holds no words")
-    mixture = NgramMixture.from_models(list(map(_read, model)), weights or [1.0] * len(model))
     shares = mixture.weights
     if sentences:
         log_probs = mixture.component_log_probs(*mixture.events(sentences))
@@ -64,7 +80,8 @@ def _prune(
 
 
 def _perplexity(model: Path, text: Sequence[Path]) -> None:
-    result = perplexity(_read(model), read_sentences(text))
+    ngram = _read(model)
+    result = perplexity(ngram, _reader_for(ngram.vocabulary, [model]).sentences(text))
     print(
         f"perplexity {result.value:.2f} on {result.sentences} sentences of {result.words} "
         f"words, leaving out {result.unknown_words} unknown words"
@@ -88,6 +105,7 @@ def _classes(
     model: Path | None = None,
     classes: int = 500,
     vocabulary: Path | None = None,
+    english: bool | None = None,
 ) -> None:
     if bool(text) == bool(model) or (model and vocabulary):
         raise AsrAdaptError("classes needs either model=, or text= and perhaps vocabulary=")
@@ -96,7 +114,7 @@ def _classes(
         words, bigrams = ngram.vocabulary, expected_bigrams(ngram)
     else:
         listed = read_word_list(vocabulary) if vocabulary else None
-        words, stream = token_stream(read_sentences(text), listed)
+        words, stream = token_stream(_sentences(text, listed, english), listed)
         bigrams = text_bigrams(words, stream)
     if not bigrams.nnz:
         raise AsrAdaptError(f"{model or _listed(text)}: holds no pairs of words")
@@ -113,6 +131,48 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "convert": _convert,
     "classes": _classes,
 }
+
+
+def _reader_for(vocabulary: Vocabulary, models: Sequence[Path]) -> WordReader:
+    """The words of the user's own models stand as they are; the embedded one's are normalised."""
+    return WordReader(vocabulary, Vocabulary([]) if _EMBEDDED in models else None)
+
+
+def _reader_for_text(sample: Sequence[str], english: bool | None) -> WordReader:
+    """A text is English if the embedded lexicon has most of its words."""
+    words = re.findall(r"[^\W\d_]+", " ".join(sample).lower())
+    if english is None:
+        lexicon = load_model().lexicon
+        english = sum(word in lexicon for word in words) >= _ENGLISH_SHARE * len(words)
+    return WordReader(Vocabulary(dict.fromkeys(words)), Vocabulary([]), english)
+
+
+def _sentences(
+    text: Sequence[Path], vocabulary: Vocabulary | None, english: bool | None
+) -> Iterator[list[str]]:
+    """The text in the words of `vocabulary`, and then a warning about whatever was left out."""
+    written = read_written_sentences(text)
+    if vocabulary is None:
+        sample = list(islice(written, _SAMPLE_SENTENCES))
+        reader, written = _reader_for_text(sample, english), chain(sample, written)
+    else:
+        reader = WordReader(vocabulary, english=english)
+    unlisted: Counter[str] = Counter()
+    numbers: Counter[str] = Counter()
+    for sentence in filter(None, map(reader, written)):
+        if vocabulary is not None:
+            unlisted.update(word for word in sentence if word not in vocabulary)
+        elif english is None and not reader.is_english:
+            numbers.update(filter(str.isdigit, sentence))
+        yield sentence
+    for counts, fate in (
+        (unlisted, "words of the text are not in vocabulary="),
+        (reader.dropped, "signs have no word, and are left out"),
+        (numbers, "numbers stay in digits, as the text seems not to be English (see english=)"),
+    ):
+        if counts:
+            examples = ", ".join(name for name, _ in counts.most_common(5))
+            logger.warning("%d %s, such as %s", counts.total(), fate, examples)
 
 
 def _listed(paths: Sequence[Path]) -> str:

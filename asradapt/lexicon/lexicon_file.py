@@ -1,15 +1,20 @@
 """Pronunciation dictionaries as text, in the styles of CMUdict and Kaldi."""
 
+import logging
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from asradapt.errors import AsrAdaptError
 from asradapt.language.base import Vocabulary
 from asradapt.lexicon.lexicon import Lexicon, Pronunciation
+from asradapt.lexicon.word_reader import case_folder
 from asradapt.runtime.storage import write_text
 from asradapt.text.fields import content_lines
+
+logger = logging.getLogger(__name__)
 
 _COMMENT = re.compile(r"^(?:##|#(?:\s|$)).*|\s#\s.*")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -21,13 +26,14 @@ _STRESSED |= {phone.lower(): vowel.lower() for phone, vowel in _STRESSED.items()
 _TONE = re.compile(r"\D[3-9]$")
 
 
-def read_lexicon(path: Path) -> Lexicon:
+def read_lexicon(path: Path, keep_case: bool = False) -> Lexicon:
     """Lines of `word [probability] phone...`, with `word(2)` variants and comments.
 
-    Words become lower case. Stress digits are dropped from ARPAbet vowels; digits in other phone
-    sets, such as tones, stay.
+    Words become lower case unless `keep_case`; a warning names those that this merges. Stress
+    digits are dropped from ARPAbet vowels; digits in other phone sets, such as tones, stay.
     """
-    lexicon = Lexicon.from_pronunciations(_entries(path))
+    entries = list(_entries(path))
+    lexicon = Lexicon.from_pronunciations(entries if keep_case else _lower_cased(entries, path))
     if not len(lexicon.vocabulary):
         raise AsrAdaptError(f"{path}: holds no pronunciations")
     if _STRESSED.keys().isdisjoint(lexicon.phones) or any(map(_TONE.search, lexicon.phones)):
@@ -48,12 +54,36 @@ def write_lexicon(path: Path, entries: Sequence[Pronunciation]) -> None:
     write_text(path, "".join(lines))
 
 
-def read_word_list(path: Path) -> Vocabulary:
+def read_word_list(path: Path, keep_case: bool = False) -> Vocabulary:
     """The first word of each line, so a lexicon or Kaldi's `words.txt` serves as one."""
-    words = dict.fromkeys(word for _, word, _ in _lines(path) if not _FST_SYMBOL.fullmatch(word))
+    words = [word for _, word, _ in _lines(path) if not _FST_SYMBOL.fullmatch(word.lower())]
     if not words:
         raise AsrAdaptError(f"{path}: holds no words")
-    return Vocabulary(words)
+    return Vocabulary(dict.fromkeys(words if keep_case else _lower_case(words, path).values()))
+
+
+def _lower_cased(entries: Sequence[Pronunciation], path: Path) -> Iterator[Pronunciation]:
+    lowered = _lower_case([entry.word for entry in entries], path)
+    return (Pronunciation(lowered[word], phones, log_prob) for word, phones, log_prob in entries)
+
+
+def _lower_case(words: Sequence[str], path: Path) -> dict[str, str]:
+    """The lower case of each word, with a warning about the words that become one."""
+    lower = case_folder(words)
+    lowered = {word: lower(word) for word in words}
+    if len(set(lowered.values())) < len(lowered):
+        spellings = defaultdict(list)
+        for word, folded in lowered.items():
+            spellings[folded].append(word)
+        merged = ["/".join(group) for group in spellings.values() if len(group) > 1]
+        logger.warning(
+            "%s: %d words are listed in more than one letter case, such as %s; merging them. "
+            "To keep them apart, train with units.keep_case=true (for lm train, keep_case=true)",
+            path,
+            len(merged),
+            ", ".join(merged[:5]),
+        )
+    return lowered
 
 
 def _lines(path: Path) -> Iterator[tuple[str, str, list[str]]]:
@@ -61,7 +91,7 @@ def _lines(path: Path) -> Iterator[tuple[str, str, list[str]]]:
     for place, line in content_lines(path, columns=2):
         if fields := (_COMMENT.sub("", line) if "#" in line else line).split():
             word = _VARIANT.sub("", fields[0]) if fields[0][-1] == ")" else fields[0]
-            yield place, word.lower().replace("\u2019", "'"), fields[1:]
+            yield place, word.replace("\u2019", "'"), fields[1:]
 
 
 def _entries(path: Path) -> Iterator[Pronunciation]:

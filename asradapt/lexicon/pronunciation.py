@@ -12,6 +12,7 @@ from asradapt.errors import AsrAdaptError
 from asradapt.lexicon.graphones import MAX_LETTERS, GraphoneModel, train_graphones
 from asradapt.lexicon.lexicon import Lexicon, Pronunciation
 from asradapt.lexicon.lexicon_file import read_lexicon
+from asradapt.lexicon.word_reader import WordReader
 from asradapt.runtime.cache import Arrays, cached_arrays, content_key
 from asradapt.text.normalisation import normalise
 
@@ -22,6 +23,7 @@ MAX_GUESSED_WORDS = 20_000
 
 _Phones = tuple[str, ...]
 _SUFFIXES = ("'s", "'ll", "'d", "s", "ness", "less", "ly")
+_NUMBER = re.compile(r"[\d.,:]+")
 _SHORTEST_PART = 4
 _LONGEST_ACRONYM = 8
 _READING_BEAM = 2.5  # nats below the best reading
@@ -34,12 +36,29 @@ class Pronouncer:
     Args:
         overrides: a lexicon file whose words are pronounced as it says, and in no other way.
         variants: at most this many guesses for a word, besides spelling it out.
+        is_users_own: the user wrote `lexicon`, so even in English all of its words stand.
+
+    Attributes:
+        reader: cuts written text into the words that this pronounces.
     """
 
-    def __init__(self, lexicon: Lexicon, overrides: Path | None = None, variants: int = 3) -> None:
+    def __init__(
+        self,
+        lexicon: Lexicon,
+        overrides: Path | None = None,
+        variants: int = 3,
+        is_users_own: bool = False,
+    ) -> None:
         self._lexicon = lexicon
         self._variants = variants
-        self._overrides = read_lexicon(overrides) if overrides else Lexicon.from_pronunciations([])
+        self._overrides = Lexicon.from_pronunciations([])
+        if overrides:
+            self._overrides = read_lexicon(overrides, WordReader(lexicon.vocabulary).keeps_case)
+        own_words = self._overrides.vocabulary
+        if is_users_own:
+            self.reader = WordReader(lexicon.vocabulary.extended(own_words.words))
+        else:
+            self.reader = WordReader(lexicon.vocabulary, own_words)
         for word, phones, _ in self._overrides.entries():
             if unknown := [phone for phone in phones if phone not in lexicon.phones]:
                 raise AsrAdaptError(
@@ -47,23 +66,30 @@ class Pronouncer:
                     f"but the model's phones are {' '.join(lexicon.phones[:100])}"
                 )
 
+    @property
+    def own_words(self) -> Sequence[str]:
+        """The words of `overrides`."""
+        return self._overrides.vocabulary.words
+
     @cached_property
     def key(self) -> str:
         """Changes whenever a pronunciation might."""
-        return content_key(self._lexicon_key, list(self._overrides.entries()), self._variants)
+        return content_key(
+            self._lexicon_key, list(self._overrides.entries()), self._variants, self.reader.key
+        )
 
     def pronounce(self, word: str) -> list[Pronunciation]:
         """The user's pronunciations, or else the lexicon's, or else guesses, the best first.
 
         Empty if the word has letters that the lexicon never uses.
         """
-        lowered = word.lower()
+        lowered = self.reader.folded(word)
         if listed := self._listed(word) or self._listed(lowered):
             return [entry._replace(word=word) for entry in listed]
         if not 0 < len(word) <= MAX_LETTERS:
             return []
         guesses = self._guesses(lowered)[: self._variants]
-        if _may_be_acronym(word):
+        if self.reader.is_english and _may_be_acronym(word):
             spelled = self._spelled(lowered)
             guesses = guesses + spelled if re.search("[aeiouy]", lowered) else spelled + guesses[:1]
         return [Pronunciation(word, phones) for phones in dict.fromkeys(guesses)]
@@ -71,10 +97,7 @@ class Pronouncer:
     def extend(self, lexicon: Lexicon, words: Iterable[str]) -> tuple[Lexicon, list[Pronunciation]]:
         """`lexicon` with the overrides and the `words` that can be said, and what changed."""
         wanted = [word for word in words if word not in lexicon]
-        found = {
-            word: self.pronounce(word)
-            for word in dict.fromkeys([*wanted, *self._overrides.vocabulary.words])
-        }
+        found = {word: self.pronounce(word) for word in dict.fromkeys([*wanted, *self.own_words])}
         if failed := [word for word, entries in found.items() if not entries]:
             logger.warning(
                 "%d words cannot be pronounced, such as %s", len(failed), ", ".join(failed[:5])
@@ -130,9 +153,13 @@ class Pronouncer:
     def _guesses(self, word: str) -> list[_Phones]:
         if listed := self._listed(word):
             return [entry.phones for entry in listed]
-        if not re.fullmatch(r"[^\d_.&/\s-]+", word) and (parts := normalise(word)) != [word]:
+        is_english = self.reader.is_english
+        is_plain = re.fullmatch(r"[^\d_.&/\s-]+", word)
+        if not is_plain and (parts := (normalise if is_english else self.reader)(word)) != [word]:
             return _joined(self._guesses(part) or self._spelled(part) for part in parts)
-        for suffix in _SUFFIXES:
+        if not is_english and _NUMBER.fullmatch(word):
+            return []  # Digits that mark tones in other words say nothing of how to read a number.
+        for suffix in _SUFFIXES if is_english else ():
             stem = word.removesuffix(suffix)
             is_stem = suffix[0] == "'" or (len(stem) >= _SHORTEST_PART and self._listed(stem))
             if stem != word and is_stem and (found := self._inflected(self._guesses(stem), suffix)):

@@ -41,10 +41,16 @@ def read_librispeech(path: Path) -> Corpus:
 
 
 def read_digits(path: Path) -> Corpus:
-    """The Free Spoken Digit Dataset: files named `digit_speaker_take.wav`, at any depth."""
+    """The Free Spoken Digit Dataset: files named `digit_speaker_take.wav`, at any depth.
+
+    Each file is an utterance of one word.
+    """
     utterances = [
         TrainingUtterance(
-            Source(file.stem, str(file), file.absolute()), name[2], spoken_words(name[1])
+            Source(file.stem, str(file), file.absolute()),
+            name[2],
+            spoken_words(name[1]),
+            written=name[1],
         )
         for file in sorted(path.rglob("*.wav"))
         if (name := _DIGIT_FILE.fullmatch(file.stem))
@@ -55,7 +61,7 @@ def read_digits(path: Path) -> Corpus:
 
 
 def read_tedlium(path: Path) -> Corpus:
-    """`legacy/train` of TED-LIUM release 3."""
+    """The utterances of `legacy/train`, given the folder of TED-LIUM release 3."""
     from lhotse.audio.backend import LibsndfileBackend, audio_backend
     from lhotse.recipes import prepare_tedlium
 

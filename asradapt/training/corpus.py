@@ -18,12 +18,19 @@ from asradapt.runtime.timing import Seconds
 
 @dataclass(frozen=True)
 class TrainingUtterance:
-    """Normalised words, and where they are spoken. Without `times` it is the whole recording."""
+    """Words, and where they are spoken.
+
+    Attributes:
+        words: as English rules read them. Training reads `written` again with its own lexicon.
+        times: the start and the end; None for the whole recording.
+        written: the text as it was typed; None if `words` are to be used as they are.
+    """
 
     source: Source
     speaker: str
     words: tuple[str, ...]
     times: tuple[Seconds, Seconds] | None = None
+    written: str | None = None
 
     @property
     def name(self) -> str:
@@ -53,7 +60,10 @@ def read_corpus(path: Path, *, allow_commands: bool = False) -> Corpus:
     """A folder of recordings with their transcripts, a Kaldi data folder, or lhotse manifests.
 
     Where no speaker is given, a recording with timed text is one speaker, and so are the untimed
-    recordings of one folder.
+    recordings of one folder. A recording that has no transcript is listed among the failures.
+
+    Args:
+        allow_commands: run the commands that a manifest gives in place of audio files.
     """
     sources, failures = find_sources([path], allow_commands=allow_commands)
     if not sources:
@@ -81,11 +91,18 @@ def _references(path: Path, names: Sequence[str]) -> dict[str, Reference]:
 
 def _utterances(source: Source, reference: Reference) -> Iterator[TrainingUtterance]:
     timed = [
-        TrainingUtterance(source, part.speaker or source.name, part.words, (part.start, part.end))
+        TrainingUtterance(
+            source,
+            part.speaker or source.name,
+            part.words,
+            (part.start, part.end),
+            part.written or None,
+        )
         for part in reference.passages
         if part.start is not None and part.end is not None
     ]
     yield from timed
     if not timed:
         speaker = source.speakers[0] if source.speakers else Path(source.location).parent.name
-        yield TrainingUtterance(source, speaker, tuple(reference.words))
+        written = "\n".join(part.written for part in reference.passages).strip()
+        yield TrainingUtterance(source, speaker, tuple(reference.words), written=written or None)

@@ -37,8 +37,39 @@ def test_every_command(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
+    ("text", "listed", "more", "expected", "warning"),
+    [
+        ("Dr. Smith measured 5 litres.", "", "", "doctor smith measured five litres", ""),
+        ("Le Dr mesure 5 fleuves à 9 %.", "", "", "le dr mesure 5 fleuves à 9", "2 numbers stay"),
+        ("Le Dr mesure 5 fleuves à 9 %.", "", "", "le dr mesure 5 fleuves à 9", "such as %"),
+        ("Xq zzk 5.", "", "english=true", "xq zzk five", ""),
+        ("Ling2 dix-sept, er4.", "ling2 dix-sept", "", "ling2 dix-sept", "such as er4"),
+        ("Hal hal.", "Hal hal", "", "hal", "Hal/hal"),
+    ],
+)
+def test_words_are_read_in_their_language(tmp_path, caplog, text, listed, more, expected, warning):
+    (tmp_path / "text").write_text(text, "utf-8")
+    (tmp_path / "words").write_text(listed.replace(" ", "\n"))
+    more += " vocabulary=words" * bool(listed)
+    assert main(f"train text=text output=lm order=1 {more}".split()) == 0
+    model = read_arpa(tmp_path / "lm")
+    assert set(model.vocabulary.words) == {"<s>", "</s>", *expected.split()}
+    assert warning in caplog.text and bool(warning) == bool(caplog.text)
+
+
+def test_a_models_own_words_are_not_unknown_to_it(tmp_path, capsys):
+    (tmp_path / "text").write_text("Ling2 dix-sept.")
+    (tmp_path / "words").write_text("ling2\ndix-sept\n")
+    assert main(["train", "text=text", "vocabulary=words", "output=lm"]) == 0
+    assert main(["perplexity", "model=lm", "text=text"]) == 0
+    assert "of 2 words, leaving out 0" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
     ("command", "message"),
     [
+        ("train text=b.txt output=x english=oui", "expected true or false"),
+        ("train text=b.txt output=x keep_case=true", "vocabulary="),
         ("trian", "did you mean train"),
         ("train text=b.txt output=x ordr=2", "did you mean order"),
         ("train text=b.txt output=x order=two", "order: "),

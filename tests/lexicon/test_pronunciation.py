@@ -21,11 +21,18 @@ def made_up_words(seed, count):
 
 WORDS = list(made_up_words(0, 500))
 OTHERS = {"c": "s e", "t": "t e", "a": "a", "a.": "e i", "one": "u a n", "quay": "k i"}
-LEXICON = Lexicon.from_pronunciations(
-    WORDS
-    + [Pronunciation(f"{word}'s", (*phones, "z")) for word, phones, _ in WORDS[:60]]
-    + [Pronunciation(word, tuple(phones.split())) for word, phones in OTHERS.items()]
-)
+ENGLISH = dict.fromkeys(["the", "and", "that", "with", "this"], "h o")
+
+
+def lexicon_with(others):
+    return Lexicon.from_pronunciations(
+        WORDS
+        + [Pronunciation(f"{word}'s", (*phones, "z")) for word, phones, _ in WORDS[:60]]
+        + [Pronunciation(word, tuple(phones.split())) for word, phones in others.items()]
+    )
+
+
+LEXICON = lexicon_with(OTHERS | ENGLISH)
 
 
 @pytest.fixture(autouse=True)
@@ -52,6 +59,20 @@ def test_words_are_built_from_known_parts():
     assert said(pronouncer, "quày")[0] == "k i"
     assert {"t a k a", "t e e i s e e i"} <= set(said(pronouncer, "TACA"))
     assert said(pronouncer, "tct")[0] == "t e s e t e"
+
+
+def test_english_rules_touch_only_english():
+    pronouncer = Pronouncer(lexicon_with(OTHERS))
+    assert said(pronouncer, "quay-one") == ["k i u a n"]
+    assert said(pronouncer, "1") == said(pronouncer, "quay1") == []
+    assert said(pronouncer, "taca") == ["t a k a"]
+
+
+def test_an_override_with_a_hyphen_is_read_as_one_word(tmp_path):
+    (tmp_path / "mine").write_text("Ta-Mo m o\n")
+    pronouncer = Pronouncer(LEXICON, tmp_path / "mine")
+    assert pronouncer.reader("1 ta-mo, 1 mo-ta") == ["one", "ta-mo", "one", "mo", "ta"]
+    assert said(pronouncer, "ta-mo") == ["m o"]
 
 
 @pytest.mark.parametrize(
