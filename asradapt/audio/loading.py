@@ -6,6 +6,7 @@ import logging
 import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ import soundfile
 
 from asradapt.audio.media import decode_track, sound_tracks
 from asradapt.audio.source import Source
+from asradapt.audio.tracks import tell_choice, tracks_to_try
 from asradapt.errors import AsrAdaptError
 
 if TYPE_CHECKING:
@@ -46,7 +48,9 @@ def open_recording(source: Source, sample_rate: int, scratch: Path) -> Recording
 
     Memory does not grow with the length, and threads may read pieces of the result at once.
     """
-    from lhotse import AudioSource, Recording
+    from lhotse import Recording
+
+    from asradapt.audio.decoded import DecodedAudio
 
     try:
         scratch.mkdir(parents=True, exist_ok=True)
@@ -63,41 +67,43 @@ def open_recording(source: Source, sample_rate: int, scratch: Path) -> Recording
             source.input,
             sample_rate / 2000,
         )
-    audio = AudioSource("file", [0], str(mixdown.path))
+    audio = DecodedAudio("file", [0], str(mixdown.path))
     return Recording(source.name, [audio], sample_rate, count, count / sample_rate)
 
 
 def resample(samples: np.ndarray, from_rate: int, to_rate: int) -> np.ndarray:
     """Samples of shape (..., time) at another rate, as float32."""
-    import torch
-    import torchaudio.functional
-
     if min(from_rate, to_rate) <= 0:
         raise AsrAdaptError(f"cannot resample from {from_rate} Hz to {to_rate} Hz")
     samples = np.array(samples, np.float32, order="C")
     if from_rate == to_rate or not samples.size:
         return samples
-    waveform = torch.from_numpy(samples)
+    from scipy.signal import firwin, resample_poly
+
+    up, down = Fraction(int(to_rate), int(from_rate)).as_integer_ratio()
     # The default filter is too short to keep the highest mel bands free of aliases.
-    return torchaudio.functional.resample(waveform, from_rate, to_rate, 32).numpy()
+    low_pass = firwin(64 * max(up, down) + 1, 0.99 / max(up, down), window="hann")
+    return resample_poly(samples, up, down, axis=-1, window=low_pass).astype(np.float32)
 
 
 def _first_sounding_track(source: Source, sample_rate: int, scratch: Path) -> _Mixdown:
-    """The first track with sound on it, or else the least quiet one."""
+    """The first track to try that has sound on it, or else the least quiet one."""
     paths: list[Path] = []
     best = None
     try:
         with source.audio_file(scratch) as media:
-            for track in sound_tracks(media, source.input):
+            tracks = sound_tracks(media, source.input)
+            for track in tracks_to_try(tracks, source.track, source.input):
                 paths.append(scratch / f"{uuid.uuid4().hex}.w64")
-                blocks = decode_track(media, source.input, track, sample_rate)
+                blocks = decode_track(media, source.input, track.stream, sample_rate)
                 picked = (_picked_channels(block, source) for block in blocks)
                 mixdown = _mix_down(picked, sample_rate, paths[-1])
                 if best is None or mixdown.level > best.level:
-                    best = mixdown
+                    best, used = mixdown, track
                 if best.level > _UNUSED_TRACK_LEVEL:
                     break
         assert best is not None
+        tell_choice(tracks, used, source.track, source.input)
         paths.remove(best.path)
         return best
     finally:
@@ -108,9 +114,10 @@ def _first_sounding_track(source: Source, sample_rate: int, scratch: Path) -> _M
 def _picked_channels(block: np.ndarray, source: Source) -> np.ndarray:
     """Finite samples of shape (channels, samples)."""
     if source.channel is not None:
-        if source.channel >= block.shape[1]:
-            raise AsrAdaptError(f"{source.input}: the audio has no channel {source.channel}")
-        block = block[:, source.channel, None]
+        wanted = np.atleast_1d(source.channel)
+        if wanted.max() >= block.shape[1]:
+            raise AsrAdaptError(f"{source.input}: the audio has no channel {wanted.max()}")
+        block = block[:, wanted]
     channels = np.ascontiguousarray(block.T)
     is_sample = np.abs(channels) < 1e10
     return channels if is_sample.all() else np.where(is_sample, channels, np.float32(0))

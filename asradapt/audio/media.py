@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from asradapt.audio.clock import StampedFrame, on_the_clock
+from asradapt.audio.tracks import Track
 from asradapt.audio.truncation import TruncationCheck
 from asradapt.errors import AsrAdaptError
 from asradapt.runtime.timing import Seconds
 
 if TYPE_CHECKING:
-    from av import AudioFrame, AudioStream
+    from av import AudioFrame, AudioStream, Packet
     from av.container import InputContainer
 
 _MAX_HOURS = 100
 # Formats that hold their own sound. Playlists are left out: FFmpeg would fetch what they name.
 _DEMUXERS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dss,dts,dv,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,"
-    "mxf,nistsphere,ogg,rm,shn,voc,w64,wav,wv"
+    "mxf,nistsphere,nut,ogg,rm,shn,tta,voc,w64,wav,wtv,wv"
 )
+_OPTIONS = {
+    "format_whitelist": _DEMUXERS,
+    "protocol_whitelist": "file",
+    "merge_pmt_versions": "1",  # follows a track of MPEG-TS that changes its id
+    "resync_size": str(1 << 30),  # and finds it again after a long damaged stretch
+}
+# These store times. For the others FFmpeg counts samples, as we do.
+_STAMPED = {"asf", "avi", "flac", "flv", "matroska", "mov", "mpeg", "mpegts", "mxf", "nut", "ogg"}
+_STAMPED |= {"rm", "wtv"}
 _SAMPLE_RATES = range(1000, 768_001)
 _BLOCK_SECONDS = 10
 
@@ -34,100 +46,146 @@ def stated_duration(path: Path) -> Seconds:
         return max(container.duration or 0, 0) / 1e6
 
 
-def sound_tracks(path: Path, label: str) -> list[int]:
-    """The numbers of the file's audio streams. `label` names the file in messages."""
+def channel_count(path: Path) -> int:
+    """The most channels that a sound track of the file has."""
+    with _opened(path, str(path)) as container:
+        return max((s.channels for s in container.streams.audio if s.codec_context), default=0)
+
+
+def sound_tracks(path: Path, label: str) -> list[Track]:
+    """The file's audio streams. `label` names the file in messages."""
+    from av.stream import Disposition
+
     with _opened(path, label) as container:
-        tracks = [stream.index for stream in container.streams.audio if stream.codec_context]
-        if not tracks:
-            raise AsrAdaptError(f"{label}: has no sound track that can be decoded")
-        return tracks
+        return [
+            Track(
+                number,
+                stream.index,
+                None if stream.language == "und" else stream.language,
+                is_default=bool(stream.disposition & Disposition.default),
+                can_be_decoded=bool(stream.codec_context),
+            )
+            for number, stream in enumerate(container.streams.audio)
+        ]
 
 
 def decode_track(path: Path, label: str, track: int, sample_rate: int) -> Iterator[np.ndarray]:
-    """Blocks of about ten seconds at `sample_rate`, float32 of shape (samples, channels)."""
+    """Blocks of up to ten seconds at `sample_rate`, float32 of shape (samples, channels).
+
+    `track` is the number of a stream. Where the file's clock runs on without sound, they are zero.
+    """
     with _opened(path, label) as container:
         stream: Any = container.streams[track]
         stream.codec_context.thread_count = 1
-        # Subtitles are timed from the start of the video, which may come before its sound.
-        delay = _start(stream) - (container.start_time or 0) / 1e6
-        if 0.1 < delay < 3600:
-            for first in range(0, count := round(delay * sample_rate), sample_rate):
-                yield np.zeros((min(sample_rate, count - first), stream.channels), np.float32)
-        seconds, ending = 0.0, TruncationCheck(path, container, stream)
-        # Files that were joined may change their rate or channels on the way.
-        for (rate, *_), frames in groupby(_frames(container, stream, label, ending), _kind_of):
-            if rate not in _SAMPLE_RATES:
-                raise AsrAdaptError(f"{label}: a sample rate of {rate} Hz is not plausible")
-            for block in _resampled(frames, sample_rate):
+        stated = (container.duration or 0) / 1e6
+        # The length of an MPEG stream is the span of its clock, which may jump.
+        if stated > _MAX_HOURS * 3600 and _format_of(container) not in ("mpeg", "mpegts"):
+            raise _too_long(label)
+        ending = TruncationCheck(path, container, stream)
+        ending.start(label)
+        frames = on_the_clock(_frames(container, stream, label, ending), label)
+        seconds = 0.0
+        for (change, *_), stretch in groupby(_in_stretches(frames), itemgetter(0)):
+            blocks = _resampled((frame for _, frame in stretch), sample_rate)
+            for block in _shifted(blocks, round(change * sample_rate), sample_rate):
                 seconds += len(block) / sample_rate
                 if seconds > _MAX_HOURS * 3600:
-                    raise AsrAdaptError(f"{label}: is longer than {_MAX_HOURS} hours")
+                    raise _too_long(label)
                 yield block
         if not seconds:
             raise AsrAdaptError(f"{label}: has a header but no samples")
         ending.finish(label, seconds)
 
 
+def _too_long(label: str) -> AsrAdaptError:
+    return AsrAdaptError(f"{label}: is longer than {_MAX_HOURS} hours")
+
+
 @contextmanager
 def _opened(path: Path, label: str) -> Iterator[InputContainer]:
     import av
 
-    options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "file"}
     try:
         if path.stat().st_size == 0:
             raise AsrAdaptError(f"{label}: is empty")
         # The prefix keeps a colon in the file's name from being read as a protocol.
-        with av.open(f"file:{path}", container_options=options, metadata_errors="ignore") as opened:
-            yield opened
-    except (av.FFmpegError, OSError, ValueError) as error:
+        with av.open(f"file:{path}", container_options=_OPTIONS, metadata_errors="ignore") as file:
+            yield file
+    except (av.FFmpegError, OSError, ValueError, ArithmeticError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise AsrAdaptError(f"{label}: cannot be read as audio or video ({cause})") from error
 
 
+def _format_of(container: InputContainer) -> str:
+    return container.format.name.split(",")[0]
+
+
 def _frames(
     container: InputContainer, stream: AudioStream, label: str, ending: TruncationCheck
-) -> Iterator[AudioFrame]:
-    """Decoded frames. A few bad packets are usual (tags, joins); many are not.
-
-    One amid the sound becomes a frame of silence, so that later words keep their times.
-    """
+) -> Iterator[StampedFrame]:
+    """Decoded frames. A few bad packets are usual (tags, joins); many are not."""
     import av
 
+    tick = float(stream.time_base or 0) if _format_of(container) in _STAMPED else 0.0
+    # Subtitles are timed from the start of the video, which may come before its sound.
+    origin = (container.start_time or 0) / 1e6
     packets = damaged = lost = 0
     has_begun = False
-    for packet in container.demux():
+    for packet in _packets(container):
         ending.see(packet)
-        if packet.stream is stream:
-            packets += 1
-            try:
-                frames = stream.decode(packet)
-            except av.FFmpegError:  # Some decoders, such as AC-3's, have error codes of their own.
-                damaged, lost = damaged + 1, lost + has_begun
-                continue
-            for frame in frames:
-                yield from (_silence_like(frame) for _ in range(lost))
-                lost, has_begun = 0, True
-                yield frame
+        if packet.stream is not stream:
+            continue
+        packets += 1
+        try:
+            frames = stream.decode(packet)
+        except av.FFmpegError:  # Some decoders, such as AC-3's, have error codes of their own.
+            damaged, lost = damaged + 1, lost + has_begun
+            continue
+        ending.hear(packet)
+        for frame in frames:
+            if (rate := frame.sample_rate) not in _SAMPLE_RATES:
+                raise AsrAdaptError(f"{label}: a sample rate of {rate} Hz is not plausible")
+            time = frame.pts * tick - origin if tick and frame.pts is not None else None
+            yield StampedFrame(frame, time, lost * frame.samples / rate)
+            lost, has_begun = 0, True
+    if _format_of(container) == "mpegts":
+        damaged -= lost  # A broadcast may go on with another codec, which `ending` tells.
     if damaged > 2 + packets // 100:
         raise AsrAdaptError(
             f"{label}: is damaged: {damaged} of {packets} packets cannot be decoded"
         )
 
 
-def _silence_like(frame: AudioFrame) -> AudioFrame:
-    silence = type(frame)(frame.format.name, frame.layout.name, frame.samples)
-    silence.sample_rate, silence.time_base = frame.sample_rate, frame.time_base
-    for plane in silence.planes:
-        plane.update(bytes(plane.buffer_size))
-    return silence
+def _packets(container: InputContainer) -> Iterator[Packet]:
+    # After the last packet, PyAV may look up a stream that appeared once it had listed them.
+    with suppress(IndexError):
+        yield from container.demux()
 
 
-def _kind_of(frame: AudioFrame) -> tuple[int, str, str]:
-    return frame.sample_rate, frame.format.name, frame.layout.name
+def _in_stretches(
+    frames: Iterator[tuple[Seconds, AudioFrame]],
+) -> Iterator[tuple[tuple[Any, ...], AudioFrame]]:
+    """Each frame under a key that starts with the change of time before its stretch.
+
+    A stretch also ends where the rate or the channels change, as in files that were joined.
+    """
+    key: tuple[Any, ...] = ()
+    for place, (change, frame) in enumerate(frames):
+        kind = frame.sample_rate, frame.format.name, frame.layout.name
+        if change or kind != key[2:]:
+            key = change, place, *kind
+        yield key, frame
 
 
-def _start(stream: AudioStream) -> Seconds:
-    return float((stream.start_time or 0) * (stream.time_base or 0))
+def _shifted(blocks: Iterator[np.ndarray], samples: int, sample_rate: int) -> Iterator[np.ndarray]:
+    """With so many zeros before them, or without so many of their first samples."""
+    # Silence is made here and not as frames: PyAV 17 crashes on the planes of eight channels.
+    for block in blocks:
+        for first in range(0, samples, step := _BLOCK_SECONDS * sample_rate):
+            yield np.zeros((min(step, samples - first), block.shape[1]), np.float32)
+        if len(block) > -samples:
+            yield block[max(-samples, 0) :]
+        samples = min(samples + len(block), 0)
 
 
 def _resampled(frames: Iterator[AudioFrame], sample_rate: int) -> Iterator[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -14,6 +15,8 @@ from asradapt.runtime.timing import Seconds
 
 if TYPE_CHECKING:
     from lhotse import MonoCut, Recording
+
+logger = logging.getLogger(__name__)
 
 _FRAMES_PER_SECOND = 50
 _FRAMES_PER_READ = 3000
@@ -124,13 +127,25 @@ def cuts_of(recording: Recording, spans: Sequence[Span]) -> list[MonoCut]:
     return cuts
 
 
-def without_overlap(spans: Iterable[Span]) -> list[Span]:
-    """The spans in order, each starting after the last, so that no word is recognised twice."""
+def without_overlap(spans: Iterable[Span], label: str | None = None) -> list[Span]:
+    """The spans in order, each starting after the last, so that no word is recognised twice.
+
+    With a `label` for the recording, a warning counts the turns that this takes from a speaker.
+    """
     kept: list[Span] = []
+    covered: list[Span] = []
     for span in sorted(spans, key=lambda span: (span.start, -span.end)):
         start = max(span.start, kept[-1].end) if kept else span.start
         if span.end - start > 1 / _FRAMES_PER_SECOND:
             kept.append(replace(span, start=start))
+        elif start > span.start and span.speaker != kept[-1].speaker:
+            covered.append(span)
+    if covered and label:
+        logger.warning(
+            "%s: turns that lie inside another speaker's on the same channel are recognised as "
+            "part of it: %d, the first at %g s",
+            *(label, len(covered), covered[0].start),
+        )
     return kept
 
 

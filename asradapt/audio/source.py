@@ -27,22 +27,27 @@ class Source:
     """A recording that has not been read yet.
 
     `name` is the stem of its outputs and `input` names it in messages. `location` is a file, or a
-    shell command that prints one. A manifest may add a `channel`, `spans` and `speakers`; a
-    speaker without spans speaks throughout.
+    shell command that prints one. A manifest may add a `channel` (or several, to be mixed),
+    `spans` and `speakers`; a speaker without spans speaks throughout. `track` is the number or
+    the language of a sound track. `stm_label` is the recording and the channel as an STM of
+    segments names them.
     """
 
     name: str
     input: str
     location: Path | str
-    channel: int | None = None
+    channel: int | tuple[int, ...] | None = None
     spans: tuple[Span, ...] | None = None
     speakers: tuple[str, ...] = ()
+    track: int | str | None = None
+    stm_label: tuple[str, str] | None = None
 
     def fingerprint(self) -> str:
         """A digest of the audio's bytes."""
         with self.audio_file() as path:
             try:
-                return content_key(path, self.channel)
+                track = () if self.track is None else (self.track,)
+                return content_key(path, self.channel, *track)
             except OSError as error:
                 raise AsrAdaptError(f"{self.input}: cannot be read: {error.strerror}") from error
 

@@ -1,4 +1,5 @@
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import av
@@ -165,3 +166,29 @@ def test_one_bad_ac3_frame_does_not_cost_the_recording(tmp_path):
     data[header + 4] = 0  # The frame now claims to be shorter than it is.
     path.write_bytes(data)
     assert opened(path).duration == whole == pytest.approx(3, abs=0.1)
+
+
+def test_the_default_track_is_used_and_named_and_another_can_be_chosen(convert, caplog):
+    options = "-f lavfi -i anoisesrc=d=1:seed=1 -map 1 -map 0 -c:a flac -disposition:a:0 0"
+    options += " -disposition:a:1 default -metadata:s:a:0 language=deu -metadata:s:a:1 language=eng"
+    path = convert("a.mkv", *options.split())
+
+    def seconds(track):
+        (source,), _ = find_sources([path], track=track)
+        return open_recording(source, 16000, path.parent).duration
+
+    assert [seconds(track) for track in (0, 1, "DEU", "eng")] == [1, 3, 1, 3]
+    assert not caplog.text
+    assert seconds(None) == 3
+    assert "tracks 0 (deu), 1 (eng, default); using track 1. track=" in caplog.text
+    with pytest.raises(AsrAdaptError, match=r"no track=2; its sound tracks are 0 \(deu\)"):
+        seconds(2)
+
+
+def test_a_torchaudio_that_does_not_load_does_no_harm(tmp_path, monkeypatch):
+    (tmp_path / "torchaudio.py").write_text("raise OSError('libcudart.so: no such file')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "torchaudio", raising=False)
+    monkeypatch.setattr("lhotse.audio.backend.CURRENT_AUDIO_BACKEND", None)
+    np.testing.assert_array_equal(decoded(tmp_path, signal()), signal())
+    assert len(resample(signal(), 16000, 8000)) == 24000

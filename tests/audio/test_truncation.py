@@ -39,7 +39,7 @@ def whole(tmp_path_factory, require_program):
 def seconds(tmp_path):
     def decode(data):
         (path := tmp_path / "talk").write_bytes(data)
-        track = sound_tracks(path, "talk")[0]
+        track = sound_tracks(path, "talk")[0].stream
         return sum(map(len, decode_track(path, "talk", track, 8000))) / 8000
 
     return decode
