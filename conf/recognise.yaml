@@ -2,6 +2,7 @@
 input: ???
 reference: null
 segments: null
+track: null
 allow_commands: false
 
 model: null

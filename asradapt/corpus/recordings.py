@@ -1,8 +1,10 @@
 """Finding the recordings among files, folders and manifests, and naming their outputs."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,17 +20,24 @@ from asradapt.corpus.manifests import (
 )
 from asradapt.errors import AsrAdaptError
 from asradapt.text.folders import visible_files
-from asradapt.text.names import MEDIA_SUFFIX, RUN_SUMMARY, file_stem, folded
+from asradapt.text.names import MEDIA_SUFFIX, RUN_SUMMARY, file_stem, folded, some_of
+from asradapt.text.text_files import stem_and_suffix
+
+logger = logging.getLogger(__name__)
 
 _RESERVED_NAME = Path(RUN_SUMMARY).stem
+# Nobody expects these to be transcribed, so they are passed over without a word.
+_TRANSCRIPTS = (".txt", ".stm", ".ctm", ".srt", ".vtt", ".sbv", ".json", ".lab", ".textgrid")
+_DOCUMENTS = (".pdf", ".pptx", ".docx", ".md", ".tex", ".html", ".ipynb", ".rtf")
 
 
 def find_sources(
-    inputs: Sequence[Path], *, allow_commands: bool = False
+    inputs: Sequence[Path], *, allow_commands: bool = False, track: int | str | None = None
 ) -> tuple[list[Source], list[Failure]]:
     """The recordings in `inputs`, each once and with a name of its own, and what was unusable.
 
     Commands in manifests are refused unless `allow_commands` is set. URLs are never fetched.
+    `track` is the number, from 0, or the language of the sound track to use.
     """
     paths = [Path(path) for path in inputs]
     manifests = [path for path in paths if is_lhotse_manifest(path)]
@@ -45,7 +54,8 @@ def find_sources(
             where = source.location
             real = where.resolve() if isinstance(where, Path) else where
             unique.setdefault((source.name, real, source.channel, source.spans), source)
-    return _named_apart(list(unique.values())), [f for f in found if isinstance(f, Failure)]
+    sources = [replace(source, track=track) for source in _named_apart(list(unique.values()))]
+    return sources, [f for f in found if isinstance(f, Failure)]
 
 
 def _from_path(path: Path, allow_commands: bool) -> list[Source | Failure]:
@@ -63,12 +73,44 @@ def _from_path(path: Path, allow_commands: bool) -> list[Source | Failure]:
     manifests = [file for file in files if file.parent == path and is_lhotse_manifest(file)]
     if any("cuts" in file.name or "recordings" in file.name for file in manifests):
         return list(_from_lhotse(manifests, allow_commands))
+    media = list(filter(_is_media, files))
+    if not media and (path / "feats.scp").is_file():
+        return [Failure(str(path), "has Kaldi's features but no wav.scp; the audio is needed")]
+    _tell_passed_over(path, files, media)
     found: list[Source | Failure] = [
         _from_file(file) if file.is_file() else Failure(str(file), "is not a readable file")
-        for file in files
-        if MEDIA_SUFFIX.search(file.name)
+        for file in media
     ]
     return found or [Failure(str(path), "holds no audio or video files")]
+
+
+def _is_media(file: Path) -> bool:
+    if file.suffix.lower() == ".ts" and file.is_file():
+        # TypeScript has the same extension as a transport stream, but no NUL bytes.
+        with suppress(OSError), file.open("rb") as stream:
+            head = stream.read(1 << 16)
+            return b"\0" in head or not head
+    return MEDIA_SUFFIX.search(file.name) is not None
+
+
+def _tell_passed_over(folder: Path, files: Sequence[Path], media: Sequence[Path]) -> None:
+    """Transcripts, a recording's own notes and the files of an earlier run go without saying."""
+    used, stems = set(media), {file.stem for file in media}
+    runs = {file.parent for file in files if file.name == RUN_SUMMARY} - {folder}
+
+    def is_worth_telling(file: Path) -> bool:
+        stem, suffix = stem_and_suffix(file)
+        is_known = suffix in _TRANSCRIPTS or (suffix in _DOCUMENTS and stem in stems)
+        return file not in used and not is_known and runs.isdisjoint(file.parents)
+
+    # Unknown kinds come first, as they may be recordings.
+    others = sorted(filter(is_worth_telling, files), key=lambda f: f.suffix.lower() in _DOCUMENTS)
+    if names := [str(file.relative_to(folder)) for file in others]:
+        logger.warning(
+            "%s: passed over, as not audio or video by their extensions: %s. A file that is given "
+            "by name is read whatever its extension",
+            *(folder, some_of(names, len(names) if logger.isEnabledFor(logging.INFO) else 20)),
+        )
 
 
 def _from_file(path: Path) -> Source:
@@ -106,7 +148,7 @@ def _from_manifest(
 
 def _from_entry(name: str, label: str, entry: Entry, allow_commands: bool) -> Source:
     if (audio := entry.audio) is None:
-        raise AsrAdaptError("has segments, but its audio is not listed")
+        raise AsrAdaptError(entry.problem)
     if audio.kind not in ("file", "command"):
         raise AsrAdaptError(f"its audio is not a plain file ({audio.kind}); save it as one first")
     if audio.kind == "command" and not allow_commands:
@@ -120,7 +162,7 @@ def _from_entry(name: str, label: str, entry: Entry, allow_commands: bool) -> So
         label,
         audio.file() if audio.kind == "file" else audio.location,
         audio.channel,
-        tuple(without_overlap(spans)) if spans else None,
+        tuple(without_overlap(spans, label)) if spans else None,
         tuple(dict.fromkeys(part.speaker for part in entry.segments if part.speaker)),
     )
 

@@ -6,8 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 _MEDIA_SUFFIXES = (
-    "3gp|aac|ac3|aif|aifc|aiff|amr|ape|asf|au|avi|caf|flac|flv|m2ts|m4a|m4b|m4v|mka|mkv|mov|mp2|"
-    "mp3|mp4|mpeg|mpg|mts|mxf|nist|oga|ogg|ogv|opus|rf64|sph|w64|wav|wave|webm|wma|wmv|wv"
+    "3g2|3ga|3gp|3gpp|aac|ac3|adts|aif|aifc|aiff|amr|ape|asf|au|avi|awb|bwf|caf|divx|dss|dts|dv|"
+    "eac3|ec3|f4a|f4v|flac|flv|m2t|m2ts|m4a|m4b|m4r|m4v|mka|mkv|mov|mp2|mp3|mp4|mpa|mpeg|mpg|mpga|"
+    "mts|mxf|nist|nut|oga|ogg|ogm|ogv|opus|qt|ra|rf64|rm|rmvb|shn|snd|sph|spx|ts|tta|vob|voc|w64|"
+    "wav|wave|weba|webm|wma|wmv|wtv|wv"
 )
 MEDIA_SUFFIX = re.compile(rf"\.(?:{_MEDIA_SUFFIXES})$", re.IGNORECASE)
 RUN_SUMMARY = "summary.json"
@@ -27,6 +29,11 @@ def folded(name: str) -> str:
     """A name without regard to case, Unicode form, the kind of space, and a final full stop."""
     stem = unicodedata.normalize("NFKC", file_stem(name.strip())).casefold()
     return re.sub(r"\s", "_", stem.removesuffix("."))
+
+
+def some_of(names: Sequence[str], most: int = 10) -> str:
+    """The first names, for a message, and a count of the others."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 class NameMatcher:
