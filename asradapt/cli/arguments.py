@@ -1,10 +1,16 @@
 """Turns what people type into Hydra overrides, so that paths need no quoting beyond the shell's."""
 
+import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+
 from asradapt.errors import AsrAdaptError
+
+logger = logging.getLogger(__name__)
 
 PATH_KEYS = frozenset(
     {
@@ -21,25 +27,26 @@ _FLAGS_WITH_VALUE = (
     *("--info", "-i", "--cfg", "-c", "--package", "-p"),
 )
 _PLAIN_FLAGS = ("--multirun", "-m", "--resolve", "--hydra-help")
-_OVERRIDE = re.compile(r"(\+{0,2}[A-Za-z_][\w./@-]*)=(.*)", re.DOTALL)
+_OVERRIDE = re.compile(r"(\+{0,2})([A-Za-z_][\w./@-]*)=(.*)", re.DOTALL)
+_HYDRA_FUNCTION = re.compile(r"(choice|glob|range|interval|sort|shuffle|tag|str|int|float|bool)\(")
 
 
 def hydra_arguments(arguments: Sequence[str]) -> list[str]:
-    """Bare paths join `input`, and the values of path keys are quoted."""
+    """Bare paths join `input`, and paths and other values that Hydra cannot parse are quoted."""
     is_sweep = "--multirun" in arguments or "-m" in arguments
     flags: list[str] = []
     overrides: list[str] = []
     lists: dict[str, list[str]] = {}
-    paths: dict[str, str] = {}
+    values: dict[str, str] = {}
     words = iter(arguments)
     for word in words:
         match = _OVERRIDE.fullmatch(word)
-        key, value = match.groups() if match else ("", "")
+        plus, key, value = match.groups() if match else ("", "", "")
         if word in _FLAGS_WITH_VALUE:
             flags += [word, next(words, "all" if word in ("--info", "-i") else "")]
         elif word.partition("=")[0] in _FLAGS_WITH_VALUE:
             flags += word.split("=", 1)
-        elif key not in PATH_KEYS and _exists(word):
+        elif (plus or key not in PATH_KEYS) and _exists(word):
             lists.setdefault("input", []).append(word)
         elif word in _PLAIN_FLAGS:
             flags.append(word)
@@ -49,40 +56,82 @@ def hydra_arguments(arguments: Sequence[str]) -> list[str]:
             raise AsrAdaptError(f"{flag} is not a flag; a setting is written as {name}=VALUE")
         elif word.startswith("="):
             raise AsrAdaptError("a setting is written as key=VALUE, with no space around the =")
-        elif not match and not word.startswith("~"):
-            lists.setdefault("input", []).append(word)
-        elif key not in PATH_KEYS or _is_hydra_syntax(key, value, is_sweep):
-            overrides.append(word)
-        elif not value:  # an unset shell variable, which would mean the working folder
+        elif not match:
+            (overrides if word.startswith("~") else lists.setdefault("input", [])).append(word)
+        elif key in PATH_KEYS and not value:  # an unset shell variable would mean this folder
             raise AsrAdaptError(f"{key}= is empty; give a path, with no space after the =")
-        elif key in _LIST_KEYS:
+        elif key in _LIST_KEYS and _for_hydra(plus, key, value, is_sweep) == quoted(value):
             lists.setdefault(key, []).append(value)
-        elif key in _FOLDER_KEYS and paths.setdefault(key, value) != value:
-            raise AsrAdaptError(f"{key}= is given twice; put the files in one folder and give that")
         else:
-            overrides.append(f"{key}={quoted(value)}")
-    for key in lists:
-        if any(override.lstrip("+").startswith(f"{key}=") for override in overrides):
-            raise AsrAdaptError(f"{key} is given both as a list and as single paths; use one form")
+            _check_repeat(key, values.get(key, value), value)
+            values[key] = value
+            overrides.append(f"{plus}{key}={_for_hydra(plus, key, value, is_sweep)}")
+    if sum(flag in ("--config-dir", "-cd") for flag in flags) > 1:
+        raise AsrAdaptError("--config-dir is given twice; put your files in one folder")
+    if both := lists.keys() & values.keys():
+        raise AsrAdaptError(
+            f"{min(both)} is given both as a list and as single paths; use one form"
+        )
     overrides += [f"{key}=[{','.join(map(quoted, own))}]" for key, own in lists.items()]
     return [*flags, *overrides]
 
 
+def _check_repeat(key: str, earlier: str, value: str) -> None:
+    """Hydra keeps the last value without a word."""
+    if earlier != value and key in (*_FOLDER_KEYS, *_LIST_KEYS):
+        raise AsrAdaptError(f"{key}= is given twice; put the files in one folder and give that")
+    if earlier != value:
+        logger.warning("%s=%s replaces the earlier %s=%s", key, value, key, earlier)
+
+
+def _for_hydra(plus: str, key: str, value: str, is_sweep: bool) -> str:
+    """The value as it stands if it is meant in Hydra's syntax, or else with its paths in quotes."""
+    is_path = key in PATH_KEYS
+    if _exists(value) and (is_path or "," in value or not _is_parsed(value)):
+        return quoted(value)
+    is_list = value.startswith("[") and value.endswith("]") and (key in _LIST_KEYS or not is_path)
+    if is_list and not _is_parsed(value) and not re.search(r"""[\[{'"]""", value[1:]):
+        return f"[{_quoted_paths(value[1:-1])}]"
+    is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    is_swept = is_sweep and "," in value and key != "output"
+    if value == "null" or is_list or is_quoted or (is_sweep and _HYDRA_FUNCTION.match(value)):
+        return value
+    if not is_path:
+        # Commas in something that is no path are a sweep that lacks its flag, which Hydra says.
+        has_path_commas = "," in value and "/" in value and not is_sweep
+        if value.startswith(("[", "{")) or (_is_parsed(value) and not has_path_commas):
+            return value
+    elif plus and "${" in value and _is_parsed(value):
+        return value
+    return _quoted_paths(value) if is_swept else quoted(value)
+
+
+def _is_parsed(value: str) -> bool:
+    try:
+        OverridesParser.create().parse_overrides([f"key={value}"])
+    except HydraException:
+        return False
+    return True
+
+
+def _quoted_paths(listed: str) -> str:
+    """Commas divide paths, except those within the name of one that exists."""
+    pieces, paths = listed.split(","), []
+    while pieces:
+        joins = (count for count in range(len(pieces), 1, -1) if _exists(",".join(pieces[:count])))
+        count = next(joins, 1)
+        path, pieces = ",".join(pieces[:count]), pieces[count:]
+        path = path if _exists(path) else path.strip()
+        is_hydras = path == "null" or re.fullmatch(r"""(['"]).*\1""", path)
+        paths.append(path if is_hydras and not _exists(path) else quoted(path))
+    return ",".join(paths)
+
+
 def _exists(path: str) -> bool:
     try:
-        return Path(path).exists()
+        return bool(path) and Path(path).exists()
     except (OSError, ValueError):
         return False
-
-
-def _is_hydra_syntax(key: str, value: str, is_sweep: bool) -> bool:
-    if _exists(value):
-        return False
-    is_list = key in _LIST_KEYS and value.startswith("[") and value.endswith("]")
-    is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-    return (
-        value == "null" or is_list or is_quoted or (is_sweep and "," in value and key != "output")
-    )
 
 
 def quoted(path: str) -> str:

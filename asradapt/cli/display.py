@@ -13,6 +13,8 @@ from rich.text import Text
 
 from asradapt.audio.source import Failure
 
+_MOST_ROWS = 20
+
 
 @contextmanager
 def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
@@ -58,9 +60,11 @@ def show_summary(summary: Mapping[str, Any], unit: str) -> None:
     elif passes:
         rows = (
             [row["name"], row["audio_seconds"] / 60, row["words"]]
-            for row in summary["recordings"][:20]
+            for row in summary["recordings"][:_MOST_ROWS]
         )
         show_table(("Recording", "Minutes", "Words"), rows)
+        if (more := len(summary["recordings"]) - _MOST_ROWS) > 0:
+            print(f"... and {more} more; summary.json lists them all")
         print("Passes:", ", ".join(found["name"] for found in passes))
     print(
         f"{len(summary['recordings'])} transcribed, {len(summary['failed'])} failed: "
@@ -69,13 +73,16 @@ def show_summary(summary: Mapping[str, Any], unit: str) -> None:
     )
 
 
-def show_sweep(summaries: Mapping[tuple[str, ...], Mapping[str, Any]]) -> None:
-    """One row for each run, named by the overrides that are not common to all."""
-    common = set.intersection(*map(set, summaries))
-    rows = []
-    for number, (overrides, summary) in enumerate(summaries.items()):
-        passes = summary.get("passes") or [{}]
+def show_sweep(runs: Sequence[tuple[Sequence[str], Mapping[str, Any] | None]]) -> None:
+    """A row for each run, named by the overrides that differ. One that broke off has no summary."""
+    common = set.intersection(*(set(overrides) for overrides, _ in runs))
+    rows: list[list[object]] = []
+    for number, (overrides, summary) in enumerate(runs):
         name = " ".join([f"{number}:", *(item for item in overrides if item not in common)])
+        if summary is None:
+            rows.append([name, "", "", "", "all"])
+            continue
+        passes = summary.get("passes") or [{}]
         errors = [found.get("wer", "") for found in (passes[0], passes[-1])]
         rows.append(
             [name, *errors, summary.get("wall_seconds", ""), len(summary.get("failed", ()))]

@@ -5,27 +5,42 @@ import logging
 import os
 import re
 import sys
+import uuid
 from collections.abc import Sequence
 from contextlib import ExitStack
-from itertools import pairwise
+from dataclasses import dataclass, field
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import hydra
+from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from asradapt.cli.arguments import hydra_arguments
+from asradapt.cli.checks import check_settings
+from asradapt.cli.config_files import CONFIG_FOLDER, forgiving_files
 from asradapt.cli.mistakes import explained
 from asradapt.errors import AsrAdaptError
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-CONFIG_FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-"""Inside the package in a wheel, and beside it in a checkout."""
+_MISTAKES = (AsrAdaptError, OSError, HydraException, OmegaConfBaseException)
+_held: dict[str, ExitStack] = {}
+"""For each launch of this process, what stays open from one job of a sweep to the next."""
+
+
+@dataclass
+class _Outcome:
+    """How a job ended. A launcher may have run it in another process, from which this comes."""
+
+    overrides: tuple[str, ...]
+    is_remote: bool
+    summary: dict[str, Any] = field(default_factory=dict)
+    error: str | None = None
 
 
 def launch(command: str, arguments: Sequence[str]) -> int:
@@ -34,71 +49,74 @@ def launch(command: str, arguments: Sequence[str]) -> int:
     if command == "train":
         arguments = [re.sub("^experiment=", "training=", argument) for argument in arguments]
     # The user's own classes lie in the working directory or beside their experiment files.
-    folders = [after for flag, after in pairwise(arguments) if flag in ("--config-dir", "-cd")]
-    sys.path += [str(Path(folder).resolve()) for folder in (*folders, ".")]
-    summaries: dict[str, dict[str, Any]] = {}
-    errors: list[Exception] = []
+    given = [after for flag, after in pairwise(arguments) if flag in ("--config-dir", "-cd")]
+    folders = [str(Path(folder).resolve()) for folder in (*given, ".")]
+    name = uuid.uuid4().hex
+    outcomes: list[_Outcome] = []
 
-    def task(config: DictConfig) -> None:
-        # Hydra would add lines of its own to an error that passed through it.
-        try:
-            run(config)
-        except (AsrAdaptError, OSError, HydraException, OmegaConfBaseException) as error:
-            errors.append(error)
-            if int(os.environ.get("WORLD_SIZE", 1)) > 1:  # the others must not go on without us
-                raise SystemExit(f"asradapt: {explained(error, CONFIG_FOLDER)}") from error
+    def task(config: DictConfig) -> _Outcome:
+        sys.path += [folder for folder in folders if folder not in sys.path]
+        outcomes.append(_run_job(command, config, _held.get(name)))
+        return outcomes[-1]
 
-    def run(config: DictConfig) -> None:
-        _check_common_settings(config)
-        job = HydraConfig.get()
-        if job.mode == RunMode.MULTIRUN and "output" in config:
-            config.output = str(Path(config.output) / str(job.job.num)).replace("${", "\\${")
-        if config.get("verbose"):
-            logging.getLogger("asradapt").setLevel(logging.INFO)
-        if command in ("transcribe", "train"):
-            from asradapt.runtime import cluster
+    def multirun(*arguments: Any, **keywords: Any) -> None:
+        # `hydra.main` drops what the jobs of a sweep return.
+        if isinstance(batches := sweep(*arguments, **keywords), list):
+            outcomes[:] = (job.return_value for job in chain.from_iterable(batches))
 
-            sweep.enter_context(cluster.joined(config.device))
-        summary = importlib.import_module(f"asradapt.cli.{command}").run(config)
-        summaries["\0".join(job.overrides.task)] = summary or {}
-
+    sweep = Hydra.multirun
     # Hydra reads the process's arguments, and prints and exits on an error unless told otherwise.
     try:
         with (
-            ExitStack() as sweep,
+            ExitStack() as held,
+            forgiving_files(),
+            mock.patch.dict(_held, {name: held}),
+            mock.patch.object(Hydra, "multirun", multirun),
             mock.patch.object(sys, "argv", [f"asradapt {command}", *arguments]),
             mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
         ):
             hydra.main(str(CONFIG_FOLDER), command, version_base="1.3")(task)()
     except (HydraException, OmegaConfBaseException) as error:
-        errors.append(error)
-    if len(summaries) > 1:
+        raise AsrAdaptError(explained(error, CONFIG_FOLDER, given)) from error
+    _show(outcomes)
+    return int(any(outcome.error or outcome.summary.get("failed") for outcome in outcomes))
+
+
+def _run_job(command: str, config: DictConfig, held: ExitStack | None) -> _Outcome:
+    """`held` is None in a launcher's own worker."""
+    job = HydraConfig.get()
+    outcome = _Outcome(tuple(job.overrides.task), is_remote=held is None)
+    if outcome.is_remote:
+        logging.basicConfig(format="asradapt: %(message)s")
+    # Hydra would add lines of its own to an error that passed through it.
+    try:
+        check_settings(command, config, job.runtime)  # type: ignore[arg-type]
+        if job.mode == RunMode.MULTIRUN and "output" in config:
+            config.output = str(Path(config.output) / str(job.job.num)).replace("${", "\\${")
+        if config.get("verbose"):
+            logging.getLogger("asradapt").setLevel(logging.INFO)
+        with ExitStack() as own:
+            if command in ("transcribe", "train"):
+                from asradapt.runtime import cluster
+
+                (held or own).enter_context(cluster.joined(config.device))
+            outcome.summary = importlib.import_module(f"asradapt.cli.{command}").run(config) or {}
+    except _MISTAKES as error:
+        outcome.error = explained(error, CONFIG_FOLDER)
+        if int(os.environ.get("WORLD_SIZE", 1)) > 1:  # the others must not go on without us
+            raise SystemExit(f"asradapt: {outcome.error}") from error
+    return outcome
+
+
+def _show(outcomes: Sequence[_Outcome]) -> None:
+    """A sweep's table, and each problem that has not yet reached this terminal."""
+    if len(outcomes) > 1:
         from asradapt.cli.display import show_sweep
 
-        show_sweep({tuple(key.split("\0")): summary for key, summary in summaries.items()})
-    if errors:
-        raise AsrAdaptError(explained(errors[0], CONFIG_FOLDER)) from errors[0]
-    return int(any(summary.get("failed") for summary in summaries.values()))
-
-
-def _check_common_settings(config: DictConfig) -> None:
-    for key in "input", "output":
-        if key in config and config[key] in (None, "", [], [""]):
-            raise AsrAdaptError(f"{key}= is needed; see --help")
-    for key in "adaptation", "decode", "segmenter":
-        if key in config and not isinstance(config[key], DictConfig):
-            raise AsrAdaptError(
-                f"{key}={config[key]}: set one of its parts, as in {key}.NAME=VALUE"
-            )
-    for key in "allow_commands", "verbose":
-        # Hydra reads "no" as a string, which would count as true.
-        if not isinstance(config.get(key, False), bool):
-            raise AsrAdaptError(f"{key}={config[key]}: give true or false")
-    if type(share := config.get("topics_weight", 0)) not in (int, float) or not 0 <= share < 1:
-        raise AsrAdaptError(f"topics_weight={share}: give a number from 0 to below 1")
-    # The `topics: ???` of an experiment does not replace the null before it.
-    target = OmegaConf.select(config, "language._target_")
-    if str(target).endswith(".TopicClasses") and config.language.get("topics") is None:
-        raise AsrAdaptError("topics= is needed for topic classes: give a folder of documents")
-    if type(depth := config.get("grammar_depth", 0)) is not int:
-        raise AsrAdaptError(f"grammar_depth={depth}: give a whole number")
+        show_sweep([(job.overrides, None if job.error else job.summary) for job in outcomes])
+    for number, outcome in enumerate(outcomes):
+        failures = outcome.summary.get("failed", ()) if outcome.is_remote else ()
+        problems = [f"{failure['input']}: {failure['reason']}" for failure in failures]
+        which = f"run {number}: " if len(outcomes) > 1 else ""
+        for problem in [outcome.error] if outcome.error else problems:
+            print(f"asradapt: {which}{problem}", file=sys.stderr)

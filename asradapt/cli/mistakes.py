@@ -1,7 +1,7 @@
 """One line on what is wrong with a configuration, in place of Hydra's paragraphs."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -11,24 +11,30 @@ from omegaconf import OmegaConf
 
 from asradapt.errors import AsrAdaptError
 
+CHAINS = ("acoustic", "step_weightings", "stages")
+"""The keys that hold named steps."""
 
-def explained(error: Exception, config_folder: Path) -> str:
+_OWN_EXPERIMENT = "your own DIR/experiment/NAME.yaml is given as --config-dir DIR experiment=NAME"
+
+
+def explained(error: Exception, config_folder: Path, own_folders: Sequence[str] = ()) -> str:
+    """`own_folders` are those of `--config-dir`."""
     cause: BaseException | None = error
     while cause is not None:
         if isinstance(cause, AsrAdaptError):
             return str(cause)
         cause = cause.__cause__
     if isinstance(error, MissingConfigException) and error.options:
-        group, _, name = str(error.missing_cfg_file).rpartition("/")
-        if "/" in group or name.endswith(".yaml"):
-            return "your own DIR/experiment/NAME.yaml is given as --config-dir DIR experiment=NAME"
-        group = "experiment" if group == "training" else group
-        guess = _question(get_close_matches(name, error.options, 1))
-        return f"there is no {group}={name}.{guess} Choose from: {', '.join(error.options)}"
+        return _missing_choice(str(error.missing_cfg_file), error.options, own_folders)
     if isinstance(error, OverrideParseException):
-        return f"{error.override}: is not in Hydra's syntax for key=value"
+        return (
+            f"{error.override}: is not in Hydra's syntax for key=value; inside a list or a "
+            "dictionary, put quotes around a path"
+        )
     if target := re.match(r"Error locating target '(.*?)'", str(error)):
-        return f"_target_={target[1]} cannot be imported: {_first_cause(error)}"
+        return f"_target_={target[1]} cannot be imported: {first_cause(error)}"
+    if call := re.match(r"Error in call to target '(.*?)'.*full_key: (\S+)", str(error), re.DOTALL):
+        return f"{call[2]}: {call[1]} cannot be made: {first_cause(error)}"
     if unknown := re.match(r"Could not override '(.*)'\.\nTo append", str(error)):
         return _unknown_setting(unknown[1], config_folder)
     if missing := re.match(r"Missing mandatory value: (\S+)", str(error)):
@@ -36,22 +42,49 @@ def explained(error: Exception, config_folder: Path) -> str:
     return " ".join(str(error).split("\n\n")[0].split())
 
 
-def _first_cause(error: BaseException) -> str:
+def first_cause(error: BaseException) -> str:
     """Below Hydra's wrappers lies the fault itself, which may be in the user's own file."""
     while error.__cause__ is not None:
         error = error.__cause__
     return " ".join(f"{type(error).__name__}: {error}".split())
 
 
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that starts with a space, or nothing if no known word is close."""
+    return _question(get_close_matches(word, sorted(known), 1, cutoff=0.75))
+
+
+def needs_step_name(key: str) -> str:
+    return (
+        f"{key} holds steps, and each needs a name: give +{key}.NAME._target_=MODULE.CLASS, or in "
+        f"a file `{key}: {{NAME: {{_target_: MODULE.CLASS}}}}`"
+    )
+
+
+def _missing_choice(file: str, options: Sequence[str], own_folders: Sequence[str]) -> str:
+    group, _, name = file.rpartition("/")
+    if "/" in group or name.endswith(".yaml"):
+        return _OWN_EXPERIMENT
+    for folder in map(Path, own_folders):
+        near = [*folder.glob("*.y*ml"), *folder.glob("*/*.[yY]*")]
+        if misplaced := next((path for path in near if path.name.startswith(f"{name}.")), None):
+            return f"{misplaced}: is not found there; name it {folder / group / name}.yaml"
+    group = "experiment" if group == "training" else group
+    guess = _question(get_close_matches(name, options, 1))
+    return f"there is no {group}={name}.{guess} Choose from: {', '.join(options)}"
+
+
 def _unknown_setting(key: str, config_folder: Path) -> str:
     if key == "input":
         return "this command takes no bare paths or input=; --help says how to name each path"
+    if (chain := key.removesuffix("._target_")) != key:
+        return needs_step_name(chain) if chain in CHAINS else f"{key} is new, so write +{key}=..."
     known = set(_all_keys(config_folder))
     # A key of another command, or of a part that is not chosen, is no misspelling.
     guesses = [] if key in known else sorted(own for own in known if own.endswith(f".{key}"))[:1]
-    if key not in known and not guesses:
-        guesses = get_close_matches(key, sorted(known), 1, cutoff=0.75)
-    return f"there is no setting {key!r}.{_question(guesses)} `--cfg job` lists them all"
+    guess = "" if key in known else _question(guesses) or did_you_mean(key, known)
+    new = f", and +{key}= adds one" if "." in key and not guess else ""
+    return f"there is no setting {key!r}.{guess} `--cfg job` lists them all{new}"
 
 
 def _question(guesses: list[str]) -> str:

@@ -10,6 +10,7 @@ from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
 import asradapt
+from asradapt.cli.user_code import source_files
 from asradapt.formats.bundle import MODEL_FILE
 from asradapt.runtime.cache import content_key
 from asradapt.weighting.learned import EMBEDDED
@@ -35,8 +36,8 @@ def _named_files(key: str, value: Any) -> Iterator[Path]:
         ):
             yield from _named_files(inner, item)
     elif key == "_target_":
-        source = getattr(inspect.getmodule(get_object(value)), "__file__", None)
-        yield from [Path(source)] if source else []
+        defining = getattr(inspect.getmodule(get_object(value)), "__name__", "")
+        yield from source_files(value.rpartition(".")[0], defining)
     elif isinstance(value, str) and value and key not in ("search", "device") and len(value) < 250:
         path = Path(value)
         if (path / MODEL_FILE).is_file():
@@ -45,3 +46,5 @@ def _named_files(key: str, value: Any) -> Iterator[Path]:
             yield path
         elif path.is_dir() and key in ("topics", "others"):
             yield from sorted(file for file in path.rglob("*") if file.is_file())
+        elif path.is_dir() and key == "model":  # a network in shards, or already converted
+            yield from sorted(file for file in path.iterdir() if file.is_file())

@@ -65,3 +65,30 @@ def test_hydras_flags_keep_their_values():
 def test_a_path_is_never_dropped_or_taken_for_another(given, message):
     with pytest.raises(AsrAdaptError, match=message):
         hydra_arguments(given)
+
+
+@pytest.mark.parametrize("name", ["Ü.wav", "f(x).wav", "a=b.wav", "a,b.wav", "it's 講義.wav"])
+def test_a_path_needs_no_quotes_in_any_form_of_override(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path(name).touch()
+    found = settings(f"+step.table={name}", f"++output=new/{name}", f"++input={name}", "b.wav")
+    assert found == {"step.table": name, "output": f"new/{name}", "input": [name, "b.wav"]}
+    assert settings(f"+log=new/{name}") == {"log": f"new/{name}"}
+    for key in "model", "+step.table":
+        [_, sweep] = hydra_arguments(["-m", f"{key}={name},Ö,{name},null"])
+        values = OverridesParser.create().parse_override(sweep).sweep_iterator()
+        assert [getattr(value, "text", value) for value in values] == [name, "Ö", name, None]
+
+
+def test_lists_sweeps_and_interpolations_keep_their_meaning():
+    assert settings("input=[Ü.wav, b(1).wav]") == {"input": ["Ü.wav", "b(1).wav"]}
+    assert settings("speaker=Jürgen", "++output=${speaker}")["output"] == "Jürgen"
+    given = ["-m", "decode.beam=range(9,12)", "acoustic=glob(m*)", "+a=[1,2],[3]", "jobs=1,2"]
+    assert hydra_arguments(given) == given
+
+
+def test_a_setting_that_replaces_another_is_told(caplog):
+    hydra_arguments(["experiment=map", "experiment=mllr"])
+    assert "experiment=mllr replaces the earlier experiment=map" in caplog.text
+    with pytest.raises(AsrAdaptError, match="--config-dir is given twice"):
+        hydra_arguments(["--config-dir", "a", "-cd=b"])
