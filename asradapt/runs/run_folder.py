@@ -15,7 +15,7 @@ from asradapt.runtime.cache import content_key
 from asradapt.runtime.storage import write_text
 from asradapt.text.fields import number, time_range
 from asradapt.text.names import RUN_SUMMARY, file_stem
-from asradapt.transcript.files import write_transcript
+from asradapt.transcript.files import StmLabel, write_transcript
 from asradapt.transcript.json_file import read_word
 from asradapt.transcript.words import Transcript, Utterance, Word
 
@@ -55,10 +55,16 @@ class RunFolder:
         stem = stem if stem == speaker else f"{stem}-{content_key(speaker)[:6]}"
         return self.path / "profiles" / f"{stem}.profile"
 
-    def write(self, name: str, record: Record, profiles: Sequence[Profile]) -> None:
+    def write(
+        self,
+        name: str,
+        record: Record,
+        profiles: Sequence[Profile],
+        stm_label: StmLabel | None = None,
+    ) -> None:
         """The record goes first and comes last, so it never vouches for another run's files."""
         self._record_path(name).unlink(missing_ok=True)
-        write_transcript(list(record.passes.values())[-1], self.path)
+        write_transcript(list(record.passes.values())[-1], self.path, stm_label)
         for profile in profiles:
             profile.save(self.profile_path(profile.speaker))
         lexicon = self.lexicon_path(name)

@@ -1,17 +1,13 @@
 """Divides a transcript into cues of two short lines, which end at sentences, clauses or pauses."""
 
 import math
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
-from itertools import groupby
-
-from rich.cells import cell_len
+from itertools import accumulate, groupby
 
 from asradapt.runtime.timing import Seconds
-from asradapt.transcript.spacing import spaces_before
-from asradapt.transcript.words import Transcript, Word, token_places
+from asradapt.transcript.tokens import Ending, Token, running_text, written_tokens
+from asradapt.transcript.words import Transcript
 
 LINE_COLUMNS = 42
 _SHORTEST: Seconds = 1.0
@@ -23,37 +19,17 @@ _SLIGHTEST_PAUSE: Seconds = 0.1
 _LONGEST_PAUSE: Seconds = 1.5
 _LINGER: Seconds = 0.3
 
-_CLOSERS = r"[\"'”’»)\]）」』]*"
-_SENTENCE_END = re.compile(rf"[.!?…。！？؟।॥։።။។]{_CLOSERS}$")
-_CLAUSE_END = re.compile(rf"[,;:—–、，；：،؛]{_CLOSERS}$")
-_TITLE = re.compile(r"(?:Mrs?|Ms|Dr|Prof|St|vs|e\.g|i\.e)\.")
-_CLOSING_MARKS = re.compile(r"[.,;:!?…”»)\]。、，！？；：）」』]+")
-
-
-class Ending(IntEnum):
-    """What the text says about a break after a token. A greater value is a better place."""
-
-    UNKNOWN = 0  # The text has no punctuation, so only pauses can tell.
-    FORBIDDEN = 1
-    NOTHING = 2
-    CLAUSE = 3
-    SENTENCE = 4
-
-
-_BREAK_COSTS = {Ending.FORBIDDEN: 50.0, Ending.NOTHING: 2.0, Ending.CLAUSE: 0.5, Ending.SENTENCE: 0}
+_BREAK_COSTS = {
+    Ending.FORBIDDEN: 50.0,
+    Ending.INSIDE_PHRASE: 3.0,
+    Ending.NOTHING: 2.0,
+    Ending.PHRASE: 1.3,
+    Ending.CLAUSE: 0.5,
+    Ending.SENTENCE: 0.0,
+}
 _INNER_SENTENCE_COST = 1.2
-
-
-@dataclass(frozen=True)
-class Token:
-    """What is never broken. `space` stands before it, and `columns` is its width on a screen."""
-
-    text: str
-    start: Seconds
-    end: Seconds
-    space: str
-    columns: int
-    ending: Ending = Ending.UNKNOWN
+_PASSED_OVER_COST = 1.2
+"""For a line that must end elsewhere than at the cue's strongest mark."""
 
 
 @dataclass(frozen=True)
@@ -67,34 +43,23 @@ class Cue:
 
     @property
     def lines(self) -> tuple[str, ...]:
-        return tuple(
-            row[0].text + "".join(token.space + token.text for token in row[1:])
-            for row in self.rows
-        )
+        return tuple(map(running_text, self.rows))
 
 
-def written_tokens(words: Sequence[Word]) -> list[Token]:
-    """One for each of `token_places(words)`."""
-    places = token_places(words)
-    texts = [words[own[0]].as_written for own in places]
-    endings = list(map(_ending, texts, [*texts[1:], ""]))
-    # A few points, as a lexicon's "u.s." has, are not punctuation.
-    if not any(ending >= Ending.CLAUSE for ending in endings):
-        endings = [Ending.UNKNOWN] * len(texts)
-    return [
-        Token(text, words[own[0]].start, words[own[-1]].end, space, cell_len(text), ending)
-        for text, own, space, ending in zip(texts, places, spaces_before(texts), endings)
+def make_cues(transcript: Transcript, tokens: Sequence[Token] | None = None) -> list[Cue]:
+    """Cues in order and without overlap. No cue has the words of two speakers.
+
+    Args:
+        tokens: the transcript's tokens, by default its `written_tokens`.
+    """
+    tokens = written_tokens(transcript) if tokens is None else tokens
+    turns = enumerate(groupby(transcript.utterances, lambda utterance: utterance.speaker))
+    turn_of_word = [
+        (turn, speaker) for turn, (speaker, parts) in turns for part in parts for _ in part.words
     ]
-
-
-def make_cues(
-    transcript: Transcript, tokenise: Callable[[Sequence[Word]], list[Token]] = written_tokens
-) -> list[Cue]:
-    """Cues in order and without overlap. No cue has the words of two speakers."""
     groups: list[tuple[Sequence[Token], str]] = []
-    for speaker, turn in groupby(transcript.utterances, lambda utterance: utterance.speaker):
-        tokens = tokenise([word for utterance in turn for word in utterance.words])
-        groups += [(group, speaker) for group in _grouped(tokens)]
+    for (_, speaker), own in groupby(tokens, lambda token: turn_of_word[token.place]):
+        groups += [(group, speaker) for group in _grouped(list(own))]
     groups.sort(key=lambda group: group[0][0].start)
     cues: list[Cue] = []
     for index, (group, speaker) in enumerate(groups, 1):
@@ -104,15 +69,6 @@ def make_cues(
         start_ms = max(round(1000 * start), cues[-1].end_ms if cues else 0)
         cues.append(Cue(start_ms, max(round(1000 * end), start_ms + 1), _rows(group), speaker))
     return cues
-
-
-def _ending(text: str, following: str) -> Ending:
-    if _CLOSING_MARKS.fullmatch(following):
-        return Ending.FORBIDDEN
-    if _CLAUSE_END.search(text):
-        return Ending.CLAUSE
-    is_abbreviation = _TITLE.fullmatch(text) or (text.count(".") > 1 and following[:1].islower())
-    return Ending.SENTENCE if _SENTENCE_END.search(text) and not is_abbreviation else Ending.NOTHING
 
 
 def _grouped(tokens: Sequence[Token]) -> list[Sequence[Token]]:
@@ -140,41 +96,64 @@ def _options(tokens: Sequence[Token], end: int) -> Iterator[tuple[int, float]]:
     # Where there is punctuation, a pause without any is mostly a hesitation.
     cost_per_second = 8.0 if tokens[end - 1].ending is Ending.UNKNOWN else 1.5
     # Filling lines from the back shows whether any split into two lines fits.
-    lines, columns, pauses, sentences = 1, 0, 0.0, 0
+    lines, columns, pauses = 1, 0, 0.0
+    width, marks, finish = 0, [], tokens[end - 1].end
+    clause = Ending.CLAUSE  # An enum is slow to look up.
     for start in range(end - 1, -1, -1):
         token = tokens[start]
-        duration = tokens[end - 1].end - token.start
-        columns += token.columns
+        duration = finish - token.start
         if start < end - 1:
-            columns += len(tokens[start + 1].space)
-            if columns > LINE_COLUMNS:
-                lines, columns = lines + 1, token.columns
-            pause = tokens[start + 1].start - token.end
+            following = tokens[start + 1]
+            if token.ending >= clause:
+                marks.append((token.ending, width, width + len(following.space)))
+            width += len(following.space)
+            columns += len(following.space)
+            if columns + token.columns > LINE_COLUMNS:
+                lines, columns = lines + 1, 0
+            pause = following.start - token.end
             pauses += max(0.0, pause - _BREATH)
-            sentences += token.ending is Ending.SENTENCE
             if lines > 2 or duration > _LONGEST or pause > _LONGEST_PAUSE:
                 return
+        columns, width = columns + token.columns, width + token.columns
         timing = math.log(max(duration, 0.1) / _USUAL) ** 2 + cost_per_second * pauses
-        yield start, timing + _INNER_SENTENCE_COST * sentences
+        yield start, timing + (_marks_cost(marks, width) if marks else 0.0)
+
+
+def _marks_cost(marks: Sequence[tuple[Ending, int, int]], width: int) -> float:
+    """What the punctuation inside a cue of so many columns costs.
+
+    A mark is its kind, and the columns after it without and with the space.
+    """
+    endings = [ending for ending, *_ in marks]
+    can_end_line = [
+        ending for ending, after, spaced in marks if max(after, width - spaced) <= LINE_COLUMNS
+    ]
+    is_passed_over = max(endings) not in can_end_line
+    sentences = endings.count(Ending.SENTENCE)
+    return _INNER_SENTENCE_COST * sentences + _PASSED_OVER_COST * is_passed_over
 
 
 def _rows(tokens: Sequence[Token]) -> tuple[Sequence[Token], ...]:
     """Of the layouts that fit, the one with the best break, and then with the most even lines."""
     is_punctuated = tokens[0].ending is not Ending.UNKNOWN
-    one_line = (Ending.SENTENCE, math.inf) if is_punctuated else (Ending.UNKNOWN, _BREATH)
-    layouts: list[tuple[tuple[Sequence[Token], ...], Ending, Seconds]] = [((tokens,), *one_line)]
-    for at in range(1, len(tokens)):
-        pause = tokens[at].start - tokens[at - 1].end
-        is_heard = pause > (_BREATH if is_punctuated else _SLIGHTEST_PAUSE)
-        layouts.append(((tokens[:at], tokens[at:]), tokens[at - 1].ending, pause * is_heard))
+    edges = list(accumulate(len(token.space) + token.columns for token in tokens))
 
-    def cost(layout: tuple[tuple[Sequence[Token], ...], Ending, Seconds]) -> tuple[float, ...]:
-        rows, ending, pause = layout
-        longest = max(map(_columns, rows))
-        return max(longest - LINE_COLUMNS, 0), -ending, -pause, longest
+    def cost(at: int) -> tuple[float, ...]:
+        """Of a second line from the token `at` on, or of a single line if that is 0."""
+        if at:
+            before, after = tokens[at - 1], tokens[at]
+            top = edges[at - 1] - len(tokens[0].space)
+            shorter, longer = sorted((top, edges[-1] - edges[at - 1] - len(after.space)))
+            ending, pause = before.ending, after.start - before.end
+            pause *= pause > (_BREATH if is_punctuated else _SLIGHTEST_PAUSE)
+            if longer > 2 * shorter and ending is Ending.PHRASE:
+                ending = Ending.NOTHING  # It is not worth such uneven lines.
+        else:
+            longer = edges[-1] - len(tokens[0].space)
+            ending, pause = (
+                (Ending.SENTENCE, math.inf) if is_punctuated else (Ending.UNKNOWN, _BREATH)
+            )
+        return max(longer - LINE_COLUMNS, 0), -ending, -pause, longer
 
-    return min(layouts, key=cost)[0]
-
-
-def _columns(row: Sequence[Token]) -> int:
-    return sum(len(token.space) + token.columns for token in row) - len(row[0].space)
+    at = min(range(len(tokens)), key=cost)
+    return (tokens[:at], tokens[at:]) if at else (tokens,)

@@ -14,17 +14,18 @@ UNSPACED = re.compile(
 )
 
 
+def space_between(left: str, right: str, in_unspaced_text: bool = False) -> str:
+    closes_up = any if in_unspaced_text else all
+    return "" if closes_up(map(UNSPACED.match, (left[-1], right[0]))) else " "
+
+
 def spaces_before(tokens: Sequence[str]) -> list[str]:
     """A space or "" for each of the tokens, none of which is empty.
 
     A Latin word in a Japanese sentence gets no spaces, but a Japanese word in an English one does.
     """
     is_mostly_unspaced = 2 * sum(bool(UNSPACED.search(token)) for token in tokens) >= len(tokens)
-    closes_up = any if is_mostly_unspaced else all
-    between = [
-        "" if closes_up(map(UNSPACED.match, (left[-1], right[0]))) else " "
-        for left, right in pairwise(tokens)
-    ]
+    between = [space_between(*pair, is_mostly_unspaced) for pair in pairwise(tokens)]
     return ["", *between][: len(tokens)]
 
 

@@ -1,14 +1,28 @@
-"""Cues as SRT and WebVTT."""
+"""Cues as SRT and WebVTT.
+
+pysubs2 falls short: it makes a line break of the `\\n` in `printf("\\n")`, and escapes no `<`.
+"""
 
 import html
+import re
 from collections.abc import Sequence
 
 from asradapt.transcript.cues import Cue
 
+SRT_MARKUP = (
+    r"<(?=/?(?:[biuscvBIUSCV]|font|FONT|br|BR|ruby|rt|span|lang|em|strong)\b|\d+:\d)"
+    r"|&(?=#?\w+;)|\{(?=\\|\w:)|\\(?=N|h\b)"
+)
+"""What would start markup. Only this is escaped, since many players decode no entity in an SRT."""
+_ENTITIES = {"<": "&lt;", "&": "&amp;", "{": "&#123;", "\\": "&#92;"}
 
-def to_srt(cues: Sequence[Cue]) -> str:
+
+def to_srt(cues: Sequence[Cue], escapes: bool = True) -> str:
+    def text(line: str) -> str:
+        return re.sub(SRT_MARKUP, lambda mark: _ENTITIES[mark[0]], line) if escapes else line
+
     return "".join(
-        "\n".join([str(number), _times(cue, ","), *cue.lines, "\n"])
+        "\n".join([str(number), _times(cue, ","), *map(text, cue.lines), "\n"])
         for number, cue in enumerate(cues, 1)
     )
 

@@ -75,6 +75,10 @@ class Transcript:
     def written(self) -> str:
         return joined([utterance.written for utterance in self.utterances])
 
+    @property
+    def has_written_forms(self) -> bool:
+        return any(word.written is not None for word in self.words)
+
 
 def token_places(words: Sequence[Word]) -> list[range]:
     """For each written token, the indices of the words that it is spoken as."""

@@ -135,7 +135,7 @@ def test_earlier_outputs_in_a_folder_are_not_references(tmp_path):
         ("a.stm", "\ntalk 1 ann 2 1 word", "a.stm:2: 2 to 1 s"),
         ("a.ctm", "talk 1 nan 1 word", "a.ctm:1: expected a number"),
         ("a.srt", "1\n00:00:01,000 --> soon\nword", "a.srt:2: expected"),
-        ("a.json", '{"format_version": 2}', "format version 2"),
+        ("a.json", '{"format_version": 3}', "format version 3"),
     ],
 )
 def test_errors_name_their_place_and_cause(tmp_path, name, text, cause):

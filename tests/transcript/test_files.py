@@ -1,9 +1,11 @@
+import json
 import random
 import re
 from itertools import pairwise
 
 import av
 import pytest
+from written_samples import written_talk
 
 from asradapt.corpus.timed_text import read_ctm, read_subtitles
 from asradapt.transcript.cues import make_cues
@@ -33,6 +35,30 @@ def test_json_and_ctm_read_back_whole(tmp_path, talk):
     assert read_transcript(tmp_path / "my talk.v2.json") == talk
     assert read_ctm(tmp_path / "my talk.v2.ctm") == {"my_talk.v2": talk.words}
     assert (tmp_path / "my talk.v2.txt").read_text("utf-8").split() == talk.text.split()
+
+
+def test_the_ctm_names_the_recording_and_channel_of_an_stm(tmp_path):
+    write_transcript(written_talk("yes"), tmp_path, ("call 7", "B"))
+    assert (tmp_path / "talk.ctm").read_text() == "call_7 B 0.000 0.400 yes 0.990\n"
+
+
+def test_people_get_the_written_form_and_scorers_the_spoken(tmp_path):
+    talk = written_talk("Pay $5.=five_dollars|$9.| to foo^food now.", "これ は Python です。")
+    write_transcript(talk, tmp_path)
+    lines = ["Pay $5. to foo now.", "これはPythonです。"]
+    assert (tmp_path / "talk.txt").read_text("utf-8").splitlines() == lines
+    spoken = [word.text for word in read_ctm(tmp_path / "talk.ctm")["talk"]]
+    assert spoken[:4] == ["pay", "five", "dollars", "to"]
+    for suffix in "srt", "vtt":
+        assert [text for _, text in read_subtitles(tmp_path / f"talk.{suffix}")] == lines
+    assert read_transcript(tmp_path / "talk.json") == talk
+    words = json.loads((tmp_path / "talk.json").read_bytes())["utterances"][0]["words"]
+    assert [list(word.values())[4:] for word in words[1:5]] == [
+        ["$5.", ["$9.", ""]],
+        [""],
+        ["to"],
+        ["foo", "food"],
+    ]
 
 
 def test_cues_are_readable_and_break_at_pauses(talk):
@@ -78,10 +104,11 @@ def test_cues_and_lines_end_at_pauses_where_they_fit(text, expected):
     assert ["|".join(cue.lines) for cue in make_cues(paced(text))] == expected
 
 
-def test_markup_in_words_stays_text_in_webvtt(tmp_path):
-    words = "<script> &amp; --> </v>"
+def test_markup_in_words_stays_text(tmp_path):
+    words = "<vector> &amp; --> </v> <b> a < b"
     write_transcript(paced(words), tmp_path)
     assert (tmp_path / "talk.vtt").read_text().count("-->") == 1
+    assert "<vector>" in (tmp_path / "talk.srt").read_text()
     assert [text for _, text in read_subtitles(tmp_path / "talk.vtt")] == [words]
 
 
@@ -103,9 +130,9 @@ def test_silence_gives_empty_but_valid_files(tmp_path):
 def test_textgrid_intervals_cover_the_recording(tmp_path):
     write_textgrid(tmp_path / "a", 3.0, {"words": [Word('"a"', 0.5, 1.1), Word("b", 1.0, 2.0)]})
     found = re.findall(r"xmin = (\S+)\s+xmax = (\S+)\s+text = (.*)", (tmp_path / "a").read_text())
-    assert found == [
-        ("0.0", "0.5", '""'),
-        ("0.5", "1.1", '"""a"""'),
-        ("1.1", "2.0", '"b"'),
-        ("2.0", "3.0", '""'),
+    assert [(float(start), float(end), text.strip()) for start, end, text in found] == [
+        (0.0, 0.5, '""'),
+        (0.5, 1.1, '"""a"""'),
+        (1.1, 2.0, '"b"'),
+        (2.0, 3.0, '""'),
     ]
