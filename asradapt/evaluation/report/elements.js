@@ -12,6 +12,7 @@ function make(tag, attributes, ...children) {
 }
 
 const storedText = (id) => document.getElementById(id)?.textContent;
+const places = (first, end) => Array.from({ length: end - first }, (_, at) => first + at);
 const percent = (value) => `${value.toFixed(1)}%`;
 const count = (value) => value.toLocaleString("en");
 const note = (text) => make("p", { class: "note" }, text);

@@ -19,7 +19,7 @@ function overviewPage(run) {
       ["Audio", clock(total("seconds"))],
       ["Words", count(total("words"))],
       run.passes.length > 1 && ["Changes by adaptation", count(total("changes"))],
-      isScored && errorTile(run.unit, run.passes.map((pass) => pass.wer)),
+      isScored && errorTile(run.unit, run.passes.slice(run.first_pass).map((pass) => pass.wer)),
     ]),
     run.failed.length > 0 && failedInputs(run.failed),
     isScored && errorsByPass(run.passes, run.unit),
@@ -51,8 +51,9 @@ function errorsByPass(passes, unit) {
 }
 
 function talkTable(run, isScored) {
-  const isAdapted = run.passes.length > 1;
-  const ends = isAdapted ? [["first", 0], ["last", -1]] : [["last", -1]];
+  const hasPasses = run.passes.length > 1;
+  const ends = hasPasses ? [["first", 0], ["last", -1]] : [["last", -1]];
+  const names = { first: run.passes[run.first_pass].name, last: run.passes.at(-1).name };
   const worst = run.talks.reduce((most, talk) => Math.max(most, ...talk.rates), 0);
   const errors = ({ rates }) => [
     ...ends.map(([, at]) => (rates.length ? percent(rates.at(at)) : "–")),
@@ -63,13 +64,13 @@ function talkTable(run, isScored) {
     clock(talk.seconds),
     count(talk.words),
     talk.words ? percent(talk.confidence) : "–",
-    ...(isAdapted ? [count(talk.changes)] : []),
+    ...(hasPasses ? [count(talk.changes)] : []),
     ...(isScored ? errors(talk) : []),
   ]);
   const headings = [
     ...["Talk", "Length", "Words", "Confidence"],
-    ...(isAdapted ? ["Changes"] : []),
-    ...(isScored ? [...ends.map(([kind]) => swatch(kind, isAdapted ? `${kind} pass` : "Error rate")), ""] : []),
+    ...(hasPasses ? ["Changes"] : []),
+    ...(isScored ? [...ends.map(([kind]) => swatch(kind, hasPasses ? names[kind] : "Error rate")), ""] : []),
   ];
   return section(isScored ? "Errors by talk" : "Talks", table(headings, rows));
 }

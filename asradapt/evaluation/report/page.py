@@ -17,12 +17,16 @@ import numpy as np
 
 from asradapt.audio.source import Source
 from asradapt.evaluation.detection import DetectionCurve, calibration_table
-from asradapt.evaluation.report.talk_data import MarkedPass, talk_data
+from asradapt.evaluation.report.marked_pass import MarkedPass
+from asradapt.evaluation.report.talk_data import talk_data
 from asradapt.evaluation.summary import ScoredRecording
 from asradapt.lexicon.lexicon import Pronunciation
 from asradapt.runtime.storage import write_text
 
-_SCRIPTS = ("elements.js", "player.js", "overview.js", "talk.js", "navigation.js")
+_SCRIPTS = (
+    *("elements.js", "player.js", "wording.js", "corrections.js", "subtitles.js", "editor.js"),
+    *("keys.js", "overview.js", "views.js", "talk.js", "navigation.js"),
+)
 _LARGEST_EMBEDDED_FILE = 3 << 20
 _MOST_EMBEDDED_BYTES = 12 << 20
 _ROC_POINTS = 200
@@ -36,20 +40,23 @@ class Report:
         self._talks: list[dict[str, Any]] = []
         self._elements: list[str] = []
         self._room = _MOST_EMBEDDED_BYTES
+        self._first_name: str | None = None
         # For the first and the last pass: each talk's (confidence, is right), shape (words, 2).
         self._judged: tuple[list[np.ndarray], list[np.ndarray]] = ([], [])
 
     def add(
         self, recording: ScoredRecording, source: Source, added_words: Sequence[Pronunciation] = ()
     ) -> None:
-        last = MarkedPass.of(recording, -1)
-        first = MarkedPass.of(recording, 0) if len(recording.passes) > 1 else last
-        for judged, marked in zip(self._judged, (first, last)):
+        passes = [MarkedPass.of(recording, index) for index in range(len(recording.passes))]
+        first, last = _starting_point(passes), passes[-1]
+        if first or self._first_name is None:
+            self._first_name = passes[first].name
+        for judged, marked in zip(self._judged, (passes[first], last)):
             words = marked.transcript.words
             rows = [(words[place].confidence, right) for place, right in marked.verdicts.items()]
             judged.append(np.array(rows, float).reshape(-1, 2))
-        data = talk_data(first, last)
         phones = {entry.word: " ".join(entry.phones) for entry in reversed(added_words)}
+        data = talk_data(passes, first, phones)
         data["added_words"] = sorted(phones.items())
         number, count = len(self._talks), len(data["words"])
         self._elements.append(_json_element(f"talk-{number}", data))
@@ -61,7 +68,7 @@ class Report:
                 "words": count,
                 "confidence": sum(data["confidences"]) / max(count, 1),
                 "changes": sum(len(part["changes"]) for part in data["utterances"]),
-                "rates": [counts.wer for counts in recording.counts],
+                "rates": [counts.wer for counts in recording.counts[first:]],
             }
         )
         if isinstance(audio := source.location, Path):
@@ -74,11 +81,13 @@ class Report:
     def write(self, summary: Mapping[str, Any], unit: str = "word") -> None:
         """`summary` gives the totals of the `passes`, and the inputs that `failed`."""
         names = [found["name"] for found in summary["passes"]]
-        ends = (0, -1) if len(names) > 1 else (-1,) if names else ()
-        curves = (_curves(names[end], np.concatenate(self._judged[end])) for end in ends)
+        first = names.index(self._first_name) if self._first_name in names else 0
+        ends = dict(zip((names[first], names[-1]), self._judged)) if names else {}
+        curves = (_curves(name, np.concatenate(judged)) for name, judged in ends.items())
         run = {
             "unit": unit,
             "passes": summary["passes"],
+            "first_pass": first,
             "failed": summary["failed"],
             "talks": self._talks,
             "curves": list(filter(None, curves)),
@@ -102,6 +111,11 @@ class Report:
         self._room -= len(content)
         text = base64.b64encode(content).decode()
         self._elements.append(f'<script type="text/plain" id="audio-{number}">{text}</script>')
+
+
+def _starting_point(passes: Sequence[MarkedPass]) -> int:
+    """The pass to count gains from: the first of the recogniser that wrote the result."""
+    return next((index for index, own in enumerate(passes) if own.transcript.has_written_forms), 0)
 
 
 def _package_text(name: str) -> str:

@@ -7,7 +7,10 @@ class Player {
   #urls = new Map();
   #talk = null;
   #wanted = null; // where to start once a source has loaded
+  #until = Infinity;
+  #timer = null;
   #words = [];
+  #starts = [];
   #lit = null;
 
   constructor() {
@@ -20,15 +23,15 @@ class Player {
     });
     this.#audio.addEventListener("error", () => this.#askForFile());
     this.#audio.addEventListener("loadedmetadata", () => {
-      if (this.#wanted !== null) this.play(this.#wanted);
+      if (this.#wanted !== null) this.play(this.#wanted, this.#until);
     });
     this.#audio.addEventListener("play", () => this.#follow());
     document.addEventListener("keydown", ({ key }) => key === "Escape" && this.#audio.pause());
   }
 
-  // `words` are the elements to light up in turn. Another view of the same talk plays on.
-  open(talk, number, words) {
-    this.#words = words;
+  // `words` are the elements to light up at their `starts`. Another view of the same talk plays on.
+  open(talk, number, words, starts) {
+    [this.#words, this.#starts] = [words, starts];
     this.#bar.hidden = false;
     if (talk === this.#talk) return;
     [this.#talk, this.#wanted] = [talk, null];
@@ -47,7 +50,8 @@ class Player {
     this.#wanted = null;
   }
 
-  play(seconds) {
+  play(seconds, until = Infinity) {
+    this.#until = until;
     const isReady = this.#problem.hidden && this.#audio.readyState >= HTMLMediaElement.HAVE_METADATA;
     this.#wanted = isReady ? null : seconds;
     if (!isReady) return;
@@ -72,12 +76,17 @@ class Player {
 
   #follow() {
     const now = this.#audio.currentTime + 0.005;
-    const word = this.#audio.paused ? null : this.#words.findLast((node) => node.dataset.start <= now);
+    if (now >= this.#until || (this.#audio.paused && this.#wanted === null)) {
+      this.#audio.pause();
+      this.#until = Infinity;
+    }
+    const word = this.#audio.paused ? null : this.#words[this.#starts.findLastIndex((start) => start <= now)];
     if (word !== this.#lit) {
       this.#lit?.classList.remove("playing");
       word?.classList.add("playing");
       this.#lit = word;
     }
-    if (!this.#audio.paused) setTimeout(() => this.#follow(), 50);
+    clearTimeout(this.#timer);
+    if (!this.#audio.paused) this.#timer = setTimeout(() => this.#follow(), 50);
   }
 }

@@ -1,93 +1,81 @@
-"""What the page shows about one talk, as plain data. A "place" is the index of a word."""
+"""What the page shows about one talk, as plain data. A "place" is the index of a written token."""
 
-from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from difflib import SequenceMatcher
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from asradapt.evaluation.scoring import Pair, align_transcript, scored_places
-from asradapt.evaluation.summary import ScoredRecording
-from asradapt.transcript.words import Transcript
+from asradapt.evaluation.report.comparison import Comparison, Stretch
+from asradapt.evaluation.report.correcting_data import correcting_data
+from asradapt.evaluation.report.marked_pass import MarkedPass
 
 
-@dataclass(frozen=True)
-class MarkedPass:
-    """A transcript with its errors, if it has a reference.
+def talk_data(passes: Sequence[MarkedPass], first: int, added: Collection[str]) -> dict[str, Any]:
+    """The last pass in columns, which are smaller and quicker to parse than a list of tokens.
 
-    Attributes:
-        errors: place, reference word and recognised word. A deletion has the place after it.
-        verdicts: by place, whether each word that is scored is right.
+    Args:
+        first: the index of the pass from which changes are counted.
+        added: the words that were added to the lexicon.
     """
-
-    name: str
-    transcript: Transcript
-    errors: list[tuple[int, str | None, str | None]] | None
-    verdicts: dict[int, bool]
-
-    @classmethod
-    def of(cls, recording: ScoredRecording, index: int) -> "MarkedPass":
-        name, transcript = list(recording.passes.items())[index]
-        if (reference := recording.reference) is None:
-            return cls(name, transcript, None, {})
-        pairs: Sequence[Pair] = (
-            recording.alignments[index]
-            if recording.unit == "word"
-            else align_transcript(reference, transcript)
-        )
-        places = [*scored_places(reference, transcript), len(transcript.words)]
-        errors, heard_so_far = [], 0
-        for spoken, heard in pairs:
-            if spoken != heard:
-                errors.append((places[heard_so_far], spoken, heard))
-            heard_so_far += heard is not None
-        wrong = {place for place, _, heard in errors if heard is not None}
-        return cls(name, transcript, errors, {place: place not in wrong for place in places[:-1]})
-
-    def merit(self, places: range) -> tuple[int, int]:
-        """Orders stretches by their right words, and then by how few are wrong."""
-        verdicts = [self.verdicts.get(place) for place in places]
-        return verdicts.count(True), -verdicts.count(False)
-
-
-def talk_data(first: MarkedPass, last: MarkedPass) -> dict[str, Any]:
-    """The last pass in columns, which are smaller and quicker to parse than a list of words."""
-    words = last.transcript.words
+    last, tokens = passes[-1], passes[-1].tokens
+    comparisons = [Comparison(own, last) for own in passes]
+    numbered = list(enumerate(tokens))
     return {
-        "passes": [last.name] if first is last else [first.name, last.name],
-        "words": [word.text for word in words],
-        "starts": [round(word.start, 2) for word in words],
-        "confidences": [round(100 * word.confidence) for word in words],
-        "utterances": list(_utterances(first, last)),
+        "passes": [own.name for own in passes],
+        "first_pass": first,
+        "words": [token.text for token in tokens],
+        "unspaced": [place for place, token in numbered[1:] if not token.space],
+        "starts": [round(token.start, 2) for token in tokens],
+        "confidences": [round(100 * min(w.confidence for w in token.words)) for token in tokens],
+        "utterances": list(_utterances(comparisons[first])),
+        "heard": [list(_heard(comparison)) for comparison in comparisons[:-1]],
+        "replaced": [
+            (place, token.words[0].replaces)
+            for place, token in numbered
+            if token.words[0].replaces is not None
+        ],
+        "added_uses": [
+            (place, word.text)
+            for place, token in numbered
+            for word in token.words
+            if word.text in added
+        ],
         "errors": last.errors,
-        "unscored": [] if last.errors is None else sorted({*range(len(words))} - {*last.verdicts}),
+        "unscored": [
+            place
+            for place, token in numbered
+            if last.errors is not None and token.place not in last.verdicts
+        ],
+        **correcting_data(last, comparisons[:-1]),
     }
 
 
-def _utterances(first: MarkedPass, last: MarkedPass) -> Iterator[dict[str, Any]]:
-    """Each with its changes: their places, the first pass's words, and the sign of the gain."""
-    earlier, parts = first.transcript.words, last.transcript.utterances
-    middles = [(word.start + word.end) / 2 for word in earlier]
-    ends = [*(bisect_right(middles, part.start) for part in parts[1:]), len(earlier)]
-    old_place = new_place = 0
-    for part, old_end in zip(parts, ends):
-        old = [word.text for word in earlier[old_place:old_end]]
-        new = [word.text for word in part.words]
-        changes = []
-        is_same = first is last or old == new
-        edits = [] if is_same else SequenceMatcher(None, old, new, autojunk=False).get_opcodes()
-        for kind, old_from, old_to, new_from, new_to in edits:
-            if kind != "equal":
-                places = range(new_place + new_from, new_place + new_to)
-                before = first.merit(range(old_place + old_from, old_place + old_to))
-                after = last.merit(places)
-                gain = (after > before) - (after < before)
-                changes.append((places.start, places.stop, " ".join(old[old_from:old_to]), gain))
+def _utterances(comparison: Comparison) -> Iterator[dict[str, Any]]:
+    """Each with its changes: their places, the earlier pass's text, and the sign of the gain."""
+
+    def change(stretch: Stretch) -> tuple[int, int, str, int]:
+        before, after = comparison.earlier.merit(stretch.old), comparison.last.merit(stretch.new)
+        gain = (after > before) - (after < before)
+        return stretch.new.start, stretch.new.stop, comparison.old_text(stretch.old), gain
+
+    parts = comparison.last.transcript.utterances
+    for part, whole, differences in zip(parts, comparison.utterances, comparison.differences):
         yield {
             "start": round(part.start, 2),
             "speaker": part.speaker,
-            "first": new_place,
-            "end": new_place + len(new),
-            "changes": changes,
+            "first": whole.new.start,
+            "end": whole.new.stop,
+            "changes": list(map(change, differences)),
         }
-        old_place, new_place = old_place + len(old), new_place + len(new)
+
+
+def _heard(comparison: Comparison) -> Iterator[list[str | tuple[str, float]]]:
+    """The earlier pass's text of each utterance, in pieces. One that differs has its start."""
+    tokens = comparison.earlier.tokens
+    for whole, differences in zip(comparison.utterances, comparison.differences):
+        pieces: list[str | tuple[str, float]] = []
+        place = whole.old.start
+        for old in (stretch.old for stretch in differences if stretch.old):
+            agreed = "".join(token.space + token.text for token in tokens[place : old.start])
+            first, place = tokens[old.start], old.stop
+            pieces += [agreed + first.space, (comparison.old_text(old), round(first.start, 2))]
+        pieces.append("".join(token.space + token.text for token in tokens[place : whole.old.stop]))
+        yield [str(pieces[0]).lstrip(), *pieces[1:]]

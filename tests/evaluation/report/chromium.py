@@ -13,6 +13,8 @@ FLAGS = [
     *("--host-resolver-rules=MAP * ~NOTFOUND", "--remote-debugging-pipe"),
 ]
 PATIENCE = 120
+MODIFIERS = {"Control": 2, "Shift": 8}
+KEY_CODES = {"Enter": 13, "Escape": 27, "Delete": 46, "Tab": 9}
 
 
 class Chromium:
@@ -92,8 +94,37 @@ class Chromium:
         for kind in "mousePressed", "mouseReleased":
             self.send("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
 
+    def press(self, *keys):
+        """Keys such as "n", "Enter" and "Shift+ArrowRight"."""
+        for *held, key in (name.split("+") for name in keys):
+            event = {
+                "key": key,
+                "modifiers": sum(MODIFIERS[name] for name in held),
+                "windowsVirtualKeyCode": KEY_CODES.get(key, 0),
+            }
+            text = "\r" if key == "Enter" else key if len(key) == 1 else ""
+            typed = "" if "Control" in held else text
+            self.send("Input.dispatchKeyEvent", type="keyDown", text=typed, **event)
+            self.send("Input.dispatchKeyEvent", type="keyUp", **event)
+
+    def type(self, text):
+        self.send("Input.insertText", text=text)
+
+    def download(self, path, action):
+        """Do `action`, and wait until the page has saved a file of this name."""
+        path.unlink(missing_ok=True)
+        self.send("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(path.parent))
+        self.events = [e for e in self.events if e.get("method") != "Page.downloadProgress"]
+        action()
+        deadline = time.monotonic() + PATIENCE
+        while not any(step["state"] == "completed" for step in self.heard("Page.downloadProgress")):
+            assert self.value("true") and not self.heard("Runtime.exceptionThrown")
+            assert time.monotonic() < deadline, "nothing was saved"
+            time.sleep(0.02)
+        return path
+
     def choose_file(self, path):
-        picker = self.send("Runtime.evaluate", expression="document.querySelector('input')")
+        picker = self.send("Runtime.evaluate", expression="document.querySelector('[type=file]')")
         self.send("DOM.setFileInputFiles", files=[str(path)], objectId=picker["result"]["objectId"])
 
     def screenshot(self, path):

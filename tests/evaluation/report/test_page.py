@@ -1,39 +1,19 @@
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
-from evaluation.report.chromium import Chromium
+from evaluation.report.pages import MARKUP, assert_plays_from, silence, write
 from sklearn.metrics import roc_auc_score
+from written_samples import written_talk
 
 from asradapt.audio.segmentation import Span
-from asradapt.audio.source import Source
 from asradapt.corpus.passages import Reference
 from asradapt.evaluation import scoring
-from asradapt.evaluation.report.page import Report
-from asradapt.evaluation.summary import ScoredRecording, summarise
+from asradapt.evaluation.summary import ScoredRecording
 from asradapt.lexicon.lexicon import Pronunciation
 from asradapt.transcript.words import Transcript, Utterance, Word
 
-AUDIO = "document.querySelector('audio')"
-MARKUP = "<img src=x onerror=alert(1)></script><!-- $data &amp; \u2028é"
 CONFIDENCES = [0.95, 0.55, 0.85, 0.25, 0.65, 0.45, 0.99]
-
-
-@pytest.fixture(scope="module")
-def chromium(require_program, tmp_path_factory):
-    browser = Chromium(require_program("chromium"), tmp_path_factory.mktemp("chromium"))
-    yield browser
-    browser.close()
-
-
-@pytest.fixture
-def browser(chromium):
-    yield chromium
-    assert not chromium.heard("Runtime.exceptionThrown")
-    requests = [sent["request"]["url"] for sent in chromium.heard("Network.requestWillBeSent")]
-    assert all(url.startswith(("file:", "blob:", "data:")) for url in requests)
 
 
 def transcript(*lines):
@@ -61,25 +41,6 @@ def rain(name="talk", unit="word"):
     }
     known = reference("the rain in spain", "it falls mainly on the plane")
     return ScoredRecording(name, passes, known, unit)
-
-
-def write(folder, recordings, audio=Path("missing.wav"), failed=(), added=()):
-    report = Report(folder / "out" / "report.html")
-    for recording in recordings:
-        report.add(recording, Source(recording.name, recording.name, audio), added)
-    report.write({**summarise(recordings), "failed": list(failed)})
-    return report.path
-
-
-def silence(path, seconds):
-    path.parent.mkdir(exist_ok=True)
-    soundfile.write(path, np.zeros(16000 * seconds, np.int16), 16000)
-    return path
-
-
-def assert_plays_from(browser, seconds):
-    browser.wait_for(f"{AUDIO}.played.length > 0")
-    assert browser.value(f"{AUDIO}.played.start(0)") == pytest.approx(seconds, abs=0.1)
 
 
 def test_small_audio_travels_with_the_page_and_a_click_plays_the_word(browser, tmp_path):
@@ -132,6 +93,7 @@ def test_names_and_words_stay_text(browser, tmp_path):
         "#overview": ".failed td + td",
         "#0": "h1",
         "#0/confidence": ".speaker",
+        "#0/heard": ".passes .word",
         "#0/changes": ".change .added",
         "#0/errors": ".error .word",
     }.items():
@@ -147,7 +109,7 @@ def test_less_confident_words_are_darker(browser, tmp_path):
         ".map(word => parseFloat(getComputedStyle(word).backgroundColor.split(',')[3]))"
     )
     assert np.argsort(shades).tolist() == np.argsort(CONFIDENCES[:6])[::-1].tolist()
-    assert browser.texts(".tabs a") == ["Confidence"]
+    assert browser.texts(".tabs a") == ["Read and correct"]
 
 
 def test_changes_are_judged_by_the_reference(browser, tmp_path):
@@ -167,6 +129,42 @@ def test_aligned_errors(browser, tmp_path, unit):
     assert browser.texts(".error.substitution > *") == ["x-ray", "rays", "pain", "spain"]
     assert browser.texts(".unscored") == ["hm"]
     assert browser.texts(".utterance p")[-1] == "falls ∅here on ∅it"
+
+
+def lecture():
+    passes = {
+        "baseline": transcript("open food for five dollars", "and then"),
+        "whisper": written_talk("Open food, for $5.=five_dollars +50", "And then.", pace=10),
+        "combined": written_talk("Open foo,^food, for $5.=five_dollars +50", "And then.", pace=10),
+    }
+    return ScoredRecording("talk", passes, reference("open foo for nine dollars", "and then"))
+
+
+def test_each_recogniser_is_shown_and_only_other_spoken_words_are_marked(browser, tmp_path):
+    browser.open(write(tmp_path, [lecture()]), "#0/heard")
+    assert browser.texts(".passes > *")[:6] == [
+        *("baseline", "open food for five dollars"),
+        *("whisper", "Open food, for $5."),
+        *("combined", "Open foo, for $5."),
+    ]
+    assert browser.texts(".passes mark") == ["food", "food,"]
+
+
+def test_what_the_notes_changed_is_listed_with_a_way_to_check_it(browser, tmp_path):
+    browser.open(write(tmp_path, [lecture()]), "#0/notes")
+    assert browser.texts(".terms td") == ["foo", "food", "1", "0:10 "]
+    assert browser.texts(".utterance p") == ["Open food, foo, for $5."]
+    browser.click(".terms a")
+    browser.wait_for("document.querySelector('.selected')?.textContent === 'foo,'")
+    assert browser.texts("#choices bdi") == ["food,"]
+
+
+def test_gains_are_counted_from_the_recogniser_that_wrote_the_result(browser, tmp_path):
+    browser.open(page := write(tmp_path, [lecture()]), "#0/changes")
+    assert browser.texts(".legend del") == ["whisper"]
+    assert browser.texts(".utterance .better") == ["food, foo,"]
+    browser.open(page, "#0/errors")
+    assert browser.texts(".error > *") == ["$5.", "nine"]
 
 
 def test_added_words_show_how_often_they_were_heard(browser, tmp_path):
