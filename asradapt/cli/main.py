@@ -18,6 +18,7 @@ _INTERRUPTED = 130
 def script() -> int:
     """`main` for a process of its own, where the garbage collector would cost a second."""
     gc.set_threshold(50_000)
+    logging.getLogger("asradapt.runtime.waiting").setLevel(logging.INFO)
     try:
         return main()
     finally:

@@ -23,6 +23,7 @@ from filelock import FileLock
 
 from asradapt.errors import AsrAdaptError
 from asradapt.runtime.storage import atomic_path
+from asradapt.runtime.waiting import waiting_for
 
 Arrays = dict[str, np.ndarray]
 
@@ -32,6 +33,17 @@ _VERSION = 1
 """Keys hold inputs only, so raise this when the code builds another entry from the same ones."""
 _MOST_BYTES = 10 << 30
 _ENTRY_NAME = re.compile(r"[a-z-]+-\d+-[0-9a-f]{24}\.safetensors")
+_WORK = {
+    "model": "importing the embedded model",
+    "graph": "building the search graph",
+    "network": "building the search graph",
+    "graphones": "learning to pronounce new words",
+    "guessed-lexicon": "guessing pronunciations",
+    "classes": "clustering words",
+    "documents": "reading the topics",
+    "merged-ngram": "mixing the topics into the n-gram",
+    "tokens": "reading the text",
+}
 
 _DTYPES = {"F64": "<f8", "F32": "<f4", "I64": "<i8", "I32": "<i4", "U8": "u1", "BOOL": "?"}
 _DTYPES |= {"F16": "<f2", "I16": "<i2", "I8": "i1", "U64": "<u8", "U32": "<u4", "U16": "<u2"}
@@ -83,7 +95,8 @@ def cached_arrays(kind: str, key: str, build: Callable[[], Arrays]) -> Arrays:
         with suppress(OSError):
             os.utime(path)  # marks it as used, for `_evict`
         return arrays
-    with ExitStack() as held:
+    work = _WORK.get(kind, f"preparing the {kind.replace('-', ' ')}")
+    with waiting_for(f"{work}, which later runs take from the cache"), ExitStack() as held:
         try:
             held.enter_context(FileLock(path.with_suffix(".lock")))
         except (OSError, NotImplementedError) as error:

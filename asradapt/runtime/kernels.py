@@ -9,8 +9,10 @@ import numba
 from numba.core.caching import FunctionCache
 
 from asradapt.runtime.cache import cache_folder
+from asradapt.runtime.waiting import waiting_for
 
 _CONFIGURING = threading.Lock()
+_COMPILING = "compiling code for this processor, which is kept for later runs"
 
 
 class _ForgivingCache(FunctionCache):
@@ -54,6 +56,7 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., An
         try:
             compiled = njit(nogil=True, error_model="numpy", **options)(function)
             compiled._cache = _ForgivingCache(function)  # what cache=True does, with our class
+            compiled.compile = waiting_for(_COMPILING, patience=1.0)(compiled.compile)
             return compiled
         finally:
             config.CACHE_DIR = previous
