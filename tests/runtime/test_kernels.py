@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-SOURCE = "from asradapt.kernels import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+SOURCE = "from asradapt.runtime.kernels import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
