@@ -1,20 +1,19 @@
 """The known words of a recording."""
 
-import html
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from asradapt.audio.segmentation import Span
+from asradapt.corpus.alternatives import Part
 from asradapt.runtime.timing import Seconds
-from asradapt.text.normalisation import normalise
+from asradapt.text.marks import unescaped, without_corpus_marks
+from asradapt.text.normalisation import normalise, spoken_by_token
+from asradapt.transcript.spacing import joined
 from asradapt.transcript.words import Transcript, Word
 
 _IGNORE_MARK = "ignore_time_segment_in_scoring"
-# <unk>, [laughter], {NOISE}, %hesitation, and the number of a pronunciation as in "the(2)".
-_ANNOTATION = re.compile(
-    r"<[^\s<>]+>|\[[^\[\]\n]{0,60}\]|\{\w+\}|(?<![^\s(])%[^\W\d]+|(?<=[^\W\d])\(\d\)"
-)
 # TED-LIUM writes "it 's", where a recogniser says one word.
 _BEFORE_LOOSE_ENDING = re.compile(r"(?<=\w) (?='(?:[dmst]|ll|re|ve)(?!\S))", re.IGNORECASE)
 
@@ -27,6 +26,8 @@ class Passage:
         words: as they are spoken, normalised.
         word_times: the middle of each word, where the format gives it.
         written: the text as it was typed, without markup, speakers' names and marks for sounds.
+        parts: those of an STM line that has alternatives or optional words. `words` and `written`
+            then hold the first alternatives.
     """
 
     words: tuple[str, ...]
@@ -35,11 +36,17 @@ class Passage:
     speaker: str | None = None
     word_times: tuple[Seconds, ...] | None = None
     written: str = ""
+    parts: tuple[Part, ...] = ()
 
     @classmethod
     def from_text(cls, text: str, span: Span | None = None) -> "Passage":
-        """The passage that a line of a transcript stands for."""
-        words, written = spoken_words(text), written_text(text)
+        """The passage that a line of a speech corpus stands for."""
+        return cls.from_written(written_text(text), span)
+
+    @classmethod
+    def from_written(cls, written: str, span: Span | None = None) -> "Passage":
+        """The passage of a text that holds nothing but speech."""
+        words = tuple(normalise(written))
         if span is None:
             return cls(words, written=written)
         return cls(words, span.start, span.end, span.speaker, written=written)
@@ -47,30 +54,47 @@ class Passage:
 
 @dataclass(frozen=True)
 class Reference:
-    """A recording's passages in order, and the stretches that scoring leaves out."""
+    """A recording's passages in order, and the stretches that scoring leaves out.
+
+    Attributes:
+        channels: the label and the share of each channel that an STM or a CTM names.
+    """
 
     passages: tuple[Passage, ...]
     ignored: tuple[Span, ...] = ()
+    channels: tuple[tuple[str, "Reference"], ...] = ()
 
     @property
     def words(self) -> list[str]:
         return [word for passage in self.passages for word in passage.words]
 
     @classmethod
-    def from_timed_text(cls, lines: Iterable[tuple[Span, str]]) -> "Reference":
+    def from_timed_text(
+        cls,
+        lines: Iterable[tuple[Span, str]],
+        read: Callable[[str, Span], Passage] = Passage.from_text,
+    ) -> "Reference":
         passages, ignored = [], []
         for span, text in sorted(lines, key=lambda line: line[0].start):
             if is_ignored(text):
                 ignored.append(span)
             else:
-                passages.append(Passage.from_text(text, span))
+                passages.append(read(text, span))
         return cls(tuple(passages), tuple(ignored))
 
     @classmethod
     def joined(cls, parts: Sequence["Reference"]) -> "Reference":
         """Passages in order of time or, without times, in the order given."""
         passages = sorted((p for part in parts for p in part.passages), key=lambda p: p.start or 0)
-        return cls(tuple(passages), tuple(span for part in parts for span in part.ignored))
+        shares = defaultdict(list)
+        for label, share in (channel for part in parts for channel in part.channels):
+            shares[label].append(share)
+        channels = tuple((label, cls.joined(own)) for label, own in shares.items())
+        return cls(tuple(passages), tuple(s for part in parts for s in part.ignored), channels)
+
+    @classmethod
+    def from_channels(cls, channels: Mapping[str, "Reference"]) -> "Reference":
+        return replace(cls.joined(list(channels.values())), channels=tuple(channels.items()))
 
     @classmethod
     def from_transcript(cls, transcript: Transcript) -> "Reference":
@@ -83,23 +107,27 @@ class Reference:
 
 
 def timed_passage(span: Span, words: Sequence[Word]) -> Passage:
-    timed = [(part, (w.start + w.end) / 2) for w in words for part in spoken_words(w.text)]
-    parts, times = tuple(part for part, _ in timed), tuple(time for _, time in timed)
-    written = written_text(" ".join(word.text for word in words))
+    """The passage of words that each have their own times."""
+    spoken = spoken_parts(words)
+    parts = tuple(part for own in spoken for part in own)
+    times = tuple((word.start + word.end) / 2 for word, own in zip(words, spoken) for _ in own)
+    typed = [without_corpus_marks(w.text) if w.written is None else w.written for w in words]
+    written = joined(" ".join(typed).split())
     return Passage(parts, span.start, span.end, span.speaker, times, written)
+
+
+def spoken_parts(words: Sequence[Word]) -> list[list[str]]:
+    """The normalised words that each of a passage's words stands for."""
+    return spoken_by_token([without_corpus_marks(word.text) for word in words])
 
 
 def is_ignored(text: str) -> bool:
     return _IGNORE_MARK in text.lower()
 
 
-def without_annotations(text: str) -> str:
-    return _ANNOTATION.sub(" ", html.unescape(text))
-
-
 def written_text(text: str) -> str:
-    """A line as it was typed, without marks for noises and the like."""
-    return " ".join(_BEFORE_LOOSE_ENDING.sub("", without_annotations(text)).split())
+    """A line of a speech corpus as it was typed, without marks for noises and the like."""
+    return " ".join(_BEFORE_LOOSE_ENDING.sub("", without_corpus_marks(unescaped(text))).split())
 
 
 def spoken_words(text: str) -> tuple[str, ...]:

@@ -7,6 +7,8 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from asradapt.audio.segmentation import Span
+from asradapt.corpus.alternatives import first_alternatives, parse_alternatives
+from asradapt.corpus.exports import is_export, is_json_export, read_export
 from asradapt.corpus.manifests import (
     Entry,
     is_lhotse_manifest,
@@ -19,13 +21,11 @@ from asradapt.corpus.passages import (
     Passage,
     Reference,
     timed_passage,
-    without_annotations,
 )
-from asradapt.corpus.timed_text import CUE_TIMES, NIST_COLUMNS, read_ctm, read_stm, read_subtitles
+from asradapt.corpus.timed_text import NIST_COLUMNS, read_ctm_channels, read_stm_channels
 from asradapt.text.fields import content_lines
-from asradapt.text.names import NameMatcher
-from asradapt.text.normalisation import written_sentences
-from asradapt.text.text_files import read_text, stem_and_suffix
+from asradapt.text.names import NameMatcher, folded
+from asradapt.text.text_files import stem_and_suffix
 from asradapt.transcript.json_file import is_transcript, read_transcript
 from asradapt.transcript.words import Word
 
@@ -33,6 +33,7 @@ _TIME = r"\d+(?:[.,\uff0e]\d+)*"
 _STM_LINE = re.compile(rf"\S+\s+\w\s+\S+\s+{_TIME}\s+{_TIME}(?:\s|$)")
 _CTM_LINE = re.compile(rf"\S+\s+\w\s+{_TIME}\s+{_TIME}\s+\S+(?:\s+{_TIME})?$")
 _IDENTIFIER = re.compile(r"(?=.*\d)(?!\d+(?:st|nd|rd|th|s|\.\d+)?$)\w[\w.-]*\w")
+_TONED = re.compile(r"(?:[^\W\d]+\d)+\W*")
 _PASSAGE_PAUSE = 0.5
 
 Contents = dict[str | None, Reference]
@@ -53,17 +54,16 @@ def read_reference_file(file: Path, matcher: NameMatcher) -> Contents:
             transcript = read_transcript(file)
             return {transcript.recording: Reference.from_transcript(transcript)}
         case "stm":
-            return {key: Reference.from_timed_text(lines) for key, lines in read_stm(file).items()}
-        case "ctm" if recordings := read_ctm(file):
-            return {key: _from_words(words) for key, words in recordings.items()}
+            return {
+                key: Reference.from_channels(
+                    {c: Reference.from_timed_text(lines, _stm_passage) for c, lines in own.items()}
+                )
+                for key, own in read_stm_channels(file).items()
+            }
         case "ctm":
-            return {None: Reference(())}
-        case "srt" | "vtt":
-            return {None: Reference.from_timed_text(read_subtitles(file))}
+            return _read_ctm(file)
         case _:
-            text = without_annotations(read_text(file))
-            passages = map(Passage.from_text, written_sentences(text))
-            return {None: Reference(tuple(passage for passage in passages if passage.words))}
+            return {None: read_export(file)}
 
 
 def read_supervisions(manifests: Sequence[Path]) -> Contents:
@@ -72,9 +72,11 @@ def read_supervisions(manifests: Sequence[Path]) -> Contents:
 
 def _format_of(file: Path, matcher: NameMatcher) -> str:
     suffix = stem_and_suffix(file)[1]
+    if suffix == ".json" and not is_transcript(file) and is_json_export(file):
+        return "export"
     if is_lhotse_manifest(file) and (suffix != ".json" or not is_transcript(file)):
         return "lhotse"
-    if suffix in (".stm", ".ctm", ".srt", ".vtt", ".json"):
+    if suffix in (".stm", ".ctm", ".json"):
         return suffix[1:]
     if (
         file.name == "text"
@@ -82,15 +84,15 @@ def _format_of(file: Path, matcher: NameMatcher) -> str:
         and kaldi_files(file.parent).keys() & {"segments", "wav.scp"}
     ):
         return "kaldi folder"
+    if is_export(file):
+        return "export"
     head = [line for _, line in islice(content_lines(file, NIST_COLUMNS), 1000)]
     if not head:
-        return "plain"
-    if head[0].startswith("WEBVTT") or any(map(CUE_TIMES.match, head[:3])):
-        return "srt"
+        return "export"
     for name, pattern in ("ctm", _CTM_LINE), ("stm", _STM_LINE):
         if all(map(pattern.match, head)):
             return name
-    return "kaldi" if _is_kaldi_text(file, head, matcher) else "plain"
+    return "kaldi" if _is_kaldi_text(file, head, matcher) else "export"
 
 
 def _is_kaldi_text(file: Path, head: list[str], matcher: NameMatcher) -> bool:
@@ -101,7 +103,10 @@ def _is_kaldi_text(file: Path, head: list[str], matcher: NameMatcher) -> bool:
     # A script may well open with "MP3 files" or with the title that its recording is named after.
     is_prose = len(head) == 1 and re.search(r"[.,!?](\s|$)", head[0]) is not None
     if all(_IDENTIFIER.fullmatch(key) for key in keys):
-        return not is_prose or bool(matcher.recordings(keys[0]))
+        # Words with tones, such as "ling2", look like identifiers too.
+        others = [word for line in head for word in line.split()[1:]]
+        is_toned = all(map(_TONED.fullmatch, keys + others)) and not any(map(matcher.owners, keys))
+        return not (is_prose or is_toned) or bool(matcher.recordings(keys[0]))
     is_keyed = all(map(matcher.owners, keys)) or any(matcher.recordings(k) == [k] for k in keys[1:])
     is_named = matcher.recordings(stem_and_suffix(file)[0])
     is_table = is_keyed and len(keys) == len(set(keys)) and not is_named
@@ -118,6 +123,24 @@ def _from_entries(entries: dict[str, Entry]) -> Contents:
             passages = (replace(Passage.from_text(text), speaker=who) for _, who, text in known)
             contents[name] = Reference(tuple(passages))
     return contents
+
+
+def _stm_passage(text: str, span: Span) -> Passage:
+    parts = parse_alternatives(text)
+    if all(isinstance(part, str) for part in parts):
+        return Passage.from_text(text, span)
+    return replace(Passage.from_text(first_alternatives(parts), span), parts=parts)
+
+
+def _read_ctm(file: Path) -> Contents:
+    contents: Contents = {}
+    stem = stem_and_suffix(file)[0]
+    for key, channels in read_ctm_channels(file).items():
+        # A run writes each channel of a recording under a name of its own.
+        is_one_channel = [folded(f"{key}-{label}") for label in channels] == [folded(stem)]
+        shares = {label: _from_words(words) for label, words in channels.items()}
+        contents[stem if is_one_channel else key] = Reference.from_channels(shares)
+    return contents or {None: Reference(())}
 
 
 def _from_words(words: list[Word]) -> Reference:

@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from asradapt.audio.segmentation import Span, without_overlap
+from asradapt.corpus.exports import SUBTITLE_SUFFIXES, is_json_export
 from asradapt.corpus.manifests import is_lhotse_manifest
 from asradapt.corpus.passages import Reference, is_ignored
 from asradapt.corpus.reference_files import Contents, read_reference_file, read_supervisions
-from asradapt.corpus.timed_text import read_stm
+from asradapt.corpus.timed_text import read_stm, read_stm_channels
 from asradapt.errors import AsrAdaptError
 from asradapt.text.folders import visible_tree
 from asradapt.text.names import RUN_SUMMARY, NameMatcher, folded
@@ -20,7 +21,8 @@ from asradapt.transcript.json_file import is_transcript
 logger = logging.getLogger(__name__)
 
 # Where a folder has several files for one recording, the earlier kind is used.
-_SUFFIXES = (".stm", ".json", ".txt", ".srt", ".vtt", ".ctm", ".lab")
+_SUFFIXES: tuple[str, ...] = (".stm", ".json", ".txt", ".srt", ".vtt", ".ctm", ".lab")
+_SUFFIXES += (".sbv", *SUBTITLE_SUFFIXES, ".tsv", ".docx", ".odt", ".rtf")
 
 
 class NoMatchError(AsrAdaptError):
@@ -33,10 +35,13 @@ class NoMatchError(AsrAdaptError):
         )
 
 
-def read_references(path: Path, names: Sequence[str] | None) -> dict[str, Reference]:
+def read_references(
+    path: Path, names: Sequence[str] | None, *, may_be_empty: bool = False
+) -> dict[str, Reference]:
     """The references in a file or folder for those of `names` that have one.
 
-    With `names=None`, all of them, under the names that they give themselves.
+    With `names=None`, all of them, under the names that they give themselves. `NAME-A` is channel
+    A of a recording that has several. Unless `may_be_empty`, there must be a word somewhere.
     """
     matcher = NameMatcher(names or ())
     found: dict[str, tuple[Path, Reference]] = {}
@@ -44,6 +49,8 @@ def read_references(path: Path, names: Sequence[str] | None) -> dict[str, Refere
     spellings: dict[str, str] = {}
     for file, contents in _read_files(path, matcher, names is None):
         if None in contents:
+            if not (contents[None].words or may_be_empty or file == path):
+                logger.warning("%s has no words", file)
             alone = names[0] if file == path and names and len(names) == 1 else None
             contents = {alone or _identifier_of(file, matcher): contents[None]}
         named = {str(identifier): reference for identifier, reference in contents.items()}
@@ -63,8 +70,8 @@ def read_references(path: Path, names: Sequence[str] | None) -> dict[str, Refere
         if not seen and names is None:
             raise AsrAdaptError(f"{path}: holds no transcripts")
         raise NoMatchError(path, seen, names or ())
-    if not any(reference.words for _, reference in found.values()):
-        logger.warning("%s has no words", path)
+    if not (may_be_empty or any(reference.words for _, reference in found.values())):
+        raise AsrAdaptError(f"{path}: has no words")
     return {name: found[name][1] for name in names or found if name in found}
 
 
@@ -80,6 +87,19 @@ def read_spans(path: Path, names: Sequence[str]) -> dict[str, list[Span]]:
     return spans
 
 
+def read_channel_spans(path: Path, names: Sequence[str]) -> dict[str, dict[str, list[Span]]]:
+    """The times and speakers of an STM file by recording and channel, without ignored stretches."""
+    recordings = read_stm_channels(path)
+    spans: dict[str, dict[str, list[Span]]] = {}
+    for name, own in NameMatcher(names).spellings(recordings).items():
+        for label, lines in (channel for i in own for channel in recordings[i].items()):
+            kept = spans.setdefault(name, {}).setdefault(label, [])
+            kept += (span for span, text in lines if not is_ignored(text))
+    if not spans:
+        raise NoMatchError(path, list(recordings), names)
+    return spans
+
+
 def _some(names: Sequence[str]) -> str:
     listed = ", ".join(repr(name[:60]) for name in names[:3]) or "none of their names"
     return listed + (f" and {len(names) - 3} more" if len(names) > 3 else "")
@@ -87,6 +107,13 @@ def _some(names: Sequence[str]) -> str:
 
 def _matched(named: dict[str, Reference], matcher: NameMatcher) -> dict[str, Reference]:
     """References by recording. Numbered utterances of a recording are joined in order."""
+    channels = {
+        f"{identifier}-{label}": share
+        for identifier, reference in named.items()
+        for label, share in reference.channels
+        if len(reference.channels) > 1
+    }
+    named = channels | named
     identifiers = sorted(named, key=_natural_order)
     utterances = defaultdict(list)
     for identifier in identifiers if len(named) > 1 else ():
@@ -141,7 +168,7 @@ def _is_wanted(file: Path, matcher: NameMatcher, read_all: bool) -> bool:
     if suffix in (".stm", ".ctm"):
         return True
     if suffix in _SUFFIXES and (read_all or matcher.recordings(_identifier_of(file, matcher))):
-        return suffix != ".json" or is_transcript(file)
+        return suffix != ".json" or is_transcript(file) or is_json_export(file)
     return False
 
 

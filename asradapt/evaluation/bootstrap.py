@@ -27,13 +27,18 @@ class WerDifference:
 
 def paired_bootstrap(first: Sequence[ErrorCounts], second: Sequence[ErrorCounts]) -> WerDifference:
     """Resample blocks, which are the same passages or talks as scored for each system."""
-    lengths = np.array([block.reference_length for block in first])
-    if not lengths.any() or lengths.tolist() != [block.reference_length for block in second]:
+    if len(first) != len(second) or not any(block.reference_length for block in first):
         raise AsrAdaptError("a paired bootstrap needs both systems' errors on the same references")
-    changes = np.array([after.errors - before.errors for before, after in zip(first, second)])
+    # A reference with alternatives may have another length for each system.
+    counts = np.array([[(b.errors, b.reference_length) for b in own] for own in (first, second)])
+
+    def difference(blocks: np.ndarray) -> float:
+        errors, lengths = counts[:, blocks].sum(1).T
+        before, after = 100 * errors / lengths.clip(min=1)
+        return float(after - before)
+
     generator = np.random.default_rng(0)
-    draws = (generator.integers(len(lengths), size=len(lengths)) for _ in range(_RESAMPLES))
-    differences = np.array([100 * changes[d].sum() / max(lengths[d].sum(), 1) for d in draws])
+    draws = (generator.integers(len(first), size=len(first)) for _ in range(_RESAMPLES))
+    differences = list(map(difference, draws))
     low, high = np.quantile(differences, [(1 - _CONFIDENCE) / 2, (1 + _CONFIDENCE) / 2])
-    observed = 100 * changes.sum() / lengths.sum()
-    return WerDifference(float(observed), float(low), float(high))
+    return WerDifference(difference(np.arange(len(first))), float(low), float(high))

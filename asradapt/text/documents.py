@@ -1,53 +1,124 @@
-"""The text of notes and corpora: plain text, Markdown, PDF and PowerPoint files."""
+"""The text of notes, corpora and scripts, in whichever format they were saved."""
 
-import io
 import logging
 import re
 import unicodedata
-import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from asradapt.errors import AsrAdaptError
 from asradapt.text.folders import visible_files
+from asradapt.text.marks import without_unspoken_tokens
 from asradapt.text.normalisation import sentences
-from asradapt.text.text_files import MAX_TEXT_BYTES, read_text, stem_and_suffix
+from asradapt.text.text_files import first_bytes, read_text, stem_and_suffix
 
 logger = logging.getLogger(__name__)
 
-_MARKDOWN = (".md", ".markdown")
-_SUFFIXES = (".txt", ".text", *_MARKDOWN, ".pdf", ".pptx")
-_KINDS = "text, Markdown, PDF or PPTX"
-_OTHER_FORMATS = (".doc", ".docx", ".key", ".odp", ".odt", ".pages", ".ppt", ".rtf", ".xlsx")
-_ADDRESS = re.compile(r"\b(?:https?://|www\.)\S+")
-_BROKEN_WORD = re.compile(r"(?<=[a-z])[-\u00ad] ?\n(?=[a-z])")
-_FRONT_MATTER = re.compile(r"\A--- *\n\w+:.*?\n--- *\n", re.DOTALL)
-_HTML_TAG = re.compile(r"<!--.*?-->|<[^<>]*>", re.DOTALL)
+_FORMATS = {
+    "Markdown": (".md", ".markdown", ".qmd", ".rmd"),
+    "HTML": (".html", ".htm", ".xhtml"),
+    "LaTeX": (".tex", ".latex"),
+    "a notebook": (".ipynb",),
+    "RTF": (".rtf",),
+    "PDF": (".pdf",),
+    "an office document": (".docx", ".docm", ".pptx", ".pptm", ".odt", ".odp"),
+}
+_OPENINGS = {
+    "PDF": rb"%PDF-",
+    "an office document": rb"PK\x03\x04",
+    "RTF": rb"\s*\{\\rtf",
+    "HTML": rb"(?i)\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)\b",
+    "LaTeX": rb"(?:%.*\n|\s)*\\documentclass",
+}
+_SUFFIXES = (".txt", ".text", *(suffix for suffixes in _FORMATS.values() for suffix in suffixes))
+_OTHER_FORMATS = (".doc", ".epub", ".key", ".pages", ".ppt", ".ppsx", ".xls", ".xlsx")
+_KINDS = "PDF, DOCX, PPTX or plain text"
+# Their parsers are slow. A long book has 3 million characters.
+_MAX_CHARACTERS = {"LaTeX": 5_000_000, "Markdown": 30_000_000, "RTF": 60_000_000}
+_ADDRESS = re.compile(r"\b(?:https?://|www\.|data:\w+/)\S+")
+_LONG_RUN = re.compile(r"(?<![A-Za-z\d+/])[A-Za-z\d+/]{32,}=*")
 
 
-def read_document(path: Path) -> str:
-    """The words that a reader sees, without web addresses. Blank lines separate blocks."""
-    suffix = stem_and_suffix(path)[1]
-    if suffix in _OTHER_FORMATS:
-        raise AsrAdaptError(f"{path}: {suffix} files cannot be read; save it as {_KINDS}")
-    if suffix in (".pdf", ".pptx"):
-        try:
-            blocks = list(_pdf_pages(path) if suffix == ".pdf" else _slide_texts(path))
-        except Exception as error:  # On a damaged file, these libraries raise errors of any type.
-            cause = getattr(error, "strerror", None) or error
-            raise AsrAdaptError(
-                f"{path}: cannot be read as {suffix[1:].upper()}: {cause}"
-            ) from error
-        text = unicodedata.normalize("NFC", "\n\n".join(blocks))
-    elif suffix in _MARKDOWN:
-        text = "\n\n".join(_markdown_blocks(read_text(path)))
-    else:
-        text = read_text(path)
+def read_document(path: Path, known: Container[str] = ()) -> str:
+    """The words that a reader sees, as they are spelled, with blank lines between blocks.
+
+    Code stays. Formulas, web addresses and encoded data are left out.
+
+    Args:
+        known: lower-case words, which help to mend those that a PDF breaks at the end of a line.
+    """
+    text = visible_text(path, known, with_footnotes=True)
     if not text.strip():
         logger.warning("%s holds no text; words in pictures and scans are not read", path)
-    return _ADDRESS.sub(" ", text) if "://" in text or "www." in text else text
+    if "://" in text or "www." in text or "data:" in text:
+        text = _ADDRESS.sub(" ", text)
+    return _LONG_RUN.sub(lambda run: " " if _is_encoded(run[0]) else run[0], text)
+
+
+def _is_encoded(run: str) -> bool:
+    """Whether it is a hash or Base64, and not a path or a long name."""
+    return 3 * sum(not character.islower() and character != "/" for character in run) > len(run)
+
+
+def visible_text(path: Path, known: Container[str] = (), with_footnotes: bool = False) -> str:
+    """As `read_document`, with web addresses, and without the footnotes of a Word file."""
+    if (kind := _format_of(path)) is None:
+        return read_text(path)
+    try:
+        text = _converted(path, kind, known, with_footnotes)
+    except AsrAdaptError:
+        raise
+    except RecursionError:
+        raise AsrAdaptError(f"{path}: cannot be read as {kind}: it is nested too deeply") from None
+    except Exception as error:  # On a damaged file, these libraries raise errors of any type.
+        cause = getattr(error, "strerror", None) or error
+        raise AsrAdaptError(f"{path}: cannot be read as {kind}: {cause}") from error
+    # RTF and PDF may give a character in two halves, or only one of them.
+    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "ignore")
+    return unicodedata.normalize("NFC", text)
+
+
+def is_formatted(path: Path) -> bool:
+    """Whether its content or its name shows that a file is more than plain text."""
+    return _format_of(path) is not None
+
+
+def _format_of(path: Path) -> str | None:
+    suffix, head = stem_and_suffix(path)[1], first_bytes(path, 1024).removeprefix(b"\xef\xbb\xbf")
+    if suffix in _OTHER_FORMATS:
+        raise AsrAdaptError(f"{path}: {suffix} files cannot be read; save it as {_KINDS}")
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise AsrAdaptError(f"{path}: has a password or Office's old format; save it as {_KINDS}")
+    by_content = (kind for kind, opening in _OPENINGS.items() if re.match(opening, head))
+    return next(by_content, None) or next((k for k, own in _FORMATS.items() if suffix in own), None)
+
+
+def _converted(path: Path, kind: str, known: Container[str], with_footnotes: bool) -> str:
+    if kind == "PDF":
+        from asradapt.text.pdf import pdf_text
+
+        return pdf_text(path, known)
+    if kind == "an office document":
+        from asradapt.text.office import office_blocks
+
+        return "\n\n".join(office_blocks(path, with_footnotes))
+    source = read_text(path)
+    if len(source) > _MAX_CHARACTERS.get(kind, len(source)):
+        raise ValueError(f"it has more than {_MAX_CHARACTERS[kind]:,} characters")
+    if kind == "LaTeX":
+        from asradapt.text.latex import latex_text
+
+        return latex_text(source)
+    if kind == "RTF":
+        from striprtf.striprtf import rtf_to_text
+
+        # Unless told that it is no link, striprtf adds a link's address to its text.
+        return str(rtf_to_text(source.replace("HYPERLINK", ""), errors="replace"))
+    from asradapt.text import markup
+
+    readers = {"HTML": markup.html_text, "Markdown": markup.markdown_text}
+    return readers.get(kind, markup.notebook_text)(source)
 
 
 def document_paths(path: Path) -> list[Path]:
@@ -71,11 +142,14 @@ def _warn_once(unread: tuple[Path, ...]) -> None:
     logger.warning("%s%s is left out; save it as %s", unread[0], more, _KINDS)
 
 
-def read_sentences(paths: Path | Iterable[Path]) -> Iterator[list[str]]:
-    """The normalised sentences of a document, a folder of documents, or several of either."""
+def read_sentences(paths: Path | Iterable[Path], known: Container[str] = ()) -> Iterator[list[str]]:
+    """The normalised sentences of a document, a folder of documents, or several of either.
+
+    Marks such as `<s>` and `[noise]` are no words. `known` is as for `read_document`.
+    """
     for path in [paths] if isinstance(paths, Path) else paths:
         for document in document_paths(path):
-            yield from sentences(read_document(document))
+            yield from sentences(without_unspoken_tokens(read_document(document, known)))
 
 
 def find_notes(notes: Path, name: str) -> list[Path]:
@@ -99,50 +173,3 @@ def find_notes(notes: Path, name: str) -> list[Path]:
 
 def _name_key(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", name).casefold()) or [name]
-
-
-def _markdown_blocks(source: str) -> Iterator[str]:
-    from markdown_it import MarkdownIt
-
-    for block in MarkdownIt().enable("table").parse(_FRONT_MATTER.sub("", source)):
-        if block.type == "html_block":
-            yield _HTML_TAG.sub(" ", block.content)
-        elif block.type == "inline":
-            yield "".join(
-                token.content
-                if token.type in ("text", "code_inline")
-                else "\n" * (token.type.endswith("break") or token.content.startswith("<br"))
-                for token in block.children or []
-            )
-
-
-def _pdf_pages(path: Path) -> Iterator[str]:
-    from pypdf import PdfReader
-
-    for page in PdfReader(io.BytesIO(path.read_bytes())).pages:
-        yield _BROKEN_WORD.sub("", page.extract_text())
-
-
-def _slide_texts(path: Path) -> Iterator[str]:
-    from pptx import Presentation
-
-    with zipfile.ZipFile(path) as archive:
-        parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".rels"))]
-    if sum(part.file_size for part in parts) > MAX_TEXT_BYTES:
-        raise ValueError(f"it unpacks to more than {MAX_TEXT_BYTES >> 20} MB of text")
-    for slide in Presentation(str(path)).slides:
-        frames = list(_text_frames(slide.shapes))
-        if slide.has_notes_slide and slide.notes_slide.notes_text_frame is not None:
-            frames.append(slide.notes_slide.notes_text_frame)
-        for frame in frames:
-            yield from (paragraph.text.replace("\v", " ") for paragraph in frame.paragraphs)
-
-
-def _text_frames(shapes: Iterable[Any]) -> Iterator[Any]:
-    for shape in shapes:
-        if shape.has_text_frame:
-            yield shape.text_frame
-        elif getattr(shape, "has_table", False):
-            yield from (cell.text_frame for cell in shape.table.iter_cells())
-        else:
-            yield from _text_frames(getattr(shape, "shapes", []))

@@ -13,6 +13,9 @@ from asradapt.errors import AsrAdaptError
 from asradapt.runtime.timing import Seconds
 from asradapt.text.text_files import numbered_lines
 
+CLOCK = r"(?:\d{1,4}:)?\d{1,3}:\d{1,2}(?:[.,]\d{1,7})?"
+"""The pattern of a time such as 1:02 or 00:01:02,500."""
+
 _MAX_SECONDS = 1e7
 _NOT_CONTENT = (";;", "# ", "```")
 _HEAD_LINES = 100
@@ -81,6 +84,12 @@ def time_range(start: object, end: object, place: str) -> tuple[Seconds, Seconds
     if not 0 <= first <= last < _MAX_SECONDS:
         raise AsrAdaptError(f"{place}: {first:g} to {last:g} s is not a stretch of a recording")
     return first, last
+
+
+def clock_seconds(clock: str) -> Seconds:
+    """Of a time that matches `CLOCK`, or of plain seconds."""
+    fields = reversed(clock.replace(",", ".").split(":"))
+    return round(sum(float(field) * 60**place for place, field in enumerate(fields)), 6)
 
 
 def parse_json(text: str, place: str) -> Any:

@@ -74,6 +74,12 @@ def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
                 raise _undecodable(f"{path}, after line {number}", encoding) from error
 
 
+def first_bytes(path: Path, count: int) -> bytes:
+    """Of a file, gzipped or not."""
+    with _opened(path) as stream:
+        return stream.read(count)
+
+
 def stem_and_suffix(path: Path) -> tuple[str, str]:
     """Those of the file's name without `.gz`. The suffix is in lower case."""
     plain = Path(path.stem) if path.suffix.lower() == ".gz" else path

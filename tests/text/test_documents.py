@@ -1,7 +1,7 @@
 import pytest
 
 from asradapt.errors import AsrAdaptError
-from asradapt.text import documents
+from asradapt.text import office
 from asradapt.text.documents import document_paths, find_notes, read_document, read_sentences
 
 
@@ -14,7 +14,7 @@ def test_markdown_loses_its_markup(tmp_path):
         "--- \nlayout: post\n--- \n# The *Title*\n- see [Kaldi](http://example.org/x) `fst`\n"
         "- <b>bold</b> https://example.org/y\n\n```\nx = y\n```\n\n| left | right |\n|--|--|\n"
     )
-    assert said(tmp_path / "a.MD") == ["the title", "see kaldi fst", "bold", "left", "right"]
+    assert said(tmp_path / "a.MD") == ["the title", "see kaldi fst", "bold", "x equals y", "left", "right"]
 
 
 def test_pdf(tmp_path):
@@ -37,7 +37,7 @@ def test_slides_with_groups_tables_and_notes(tmp_path, monkeypatch):
     slide.notes_slide.notes_text_frame.text = "Say this."
     deck.save(tmp_path / "a.pptx")
     assert said(tmp_path / "a.pptx") == ["title line", "grouped", "two cells", "say this"]
-    monkeypatch.setattr(documents, "MAX_TEXT_BYTES", 1000)
+    monkeypatch.setattr(office, "MAX_XML_BYTES", 1000)
     with pytest.raises(AsrAdaptError, match="unpacks to more than"):
         said(tmp_path / "a.pptx")
 
@@ -63,8 +63,8 @@ def test_notes_are_matched_by_name(tmp_path):
 
 
 def test_documents_that_cannot_be_read_get_one_warning(tmp_path, caplog):
-    for name in "a.txt", "b.docx", "c.KEY":
+    for name in "a.txt", "b.doc", "c.KEY":
         (tmp_path / name).write_text("words")
     assert [find_notes(tmp_path, name) for name in "ab"] == [[tmp_path / "a.txt"], []]
     [message] = caplog.messages
-    assert "b.docx (and 1 more) is left out" in message
+    assert "b.doc (and 1 more) is left out" in message
