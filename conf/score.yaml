@@ -6,3 +6,4 @@ reference: ???
 hypothesis: ???
 against: null
 unit: word
+english: true

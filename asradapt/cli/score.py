@@ -8,11 +8,14 @@ from asradapt.cli.display import rate_heading, show_table
 from asradapt.errors import AsrAdaptError
 from asradapt.evaluation.bootstrap import paired_bootstrap
 from asradapt.evaluation.scoring import ErrorCounts, score_paths
+from asradapt.language.base import Vocabulary
+from asradapt.lexicon.word_reader import WordReader
 
 
 def run(config: DictConfig) -> None:
     reference = Path(str(config.reference))
-    counts = score_paths(reference, Path(str(config.hypothesis)), config.unit)
+    to_words = None if config.english else WordReader(Vocabulary([]), english=False)
+    counts = score_paths(reference, Path(str(config.hypothesis)), config.unit, to_words)
     named = [*counts.items(), ("total", sum(counts.values(), ErrorCounts()))]
     columns = (
         "reference_length",
@@ -37,7 +40,7 @@ def run(config: DictConfig) -> None:
         ([name, *(getattr(row, column) for column in columns)] for name, row in named),
     )
     if config.against is not None:
-        others = score_paths(reference, Path(str(config.against)), config.unit)
+        others = score_paths(reference, Path(str(config.against)), config.unit, to_words)
         if others.keys() != counts.keys() or len(counts) < 2:
             raise AsrAdaptError(
                 f"{config.against}: a comparison needs the same two or more recordings"

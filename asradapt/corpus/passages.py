@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from asradapt.audio.segmentation import Span
 from asradapt.corpus.alternatives import Part
@@ -16,6 +16,9 @@ from asradapt.transcript.words import Transcript, Word
 _IGNORE_MARK = "ignore_time_segment_in_scoring"
 # TED-LIUM writes "it 's", where a recogniser says one word.
 _BEFORE_LOOSE_ENDING = re.compile(r"(?<=\w) (?='(?:[dmst]|ll|re|ve)(?!\S))", re.IGNORECASE)
+
+ToWords = Callable[[str], list[str]]
+"""From a written text to its spoken words, as a `WordReader` does."""
 
 
 @dataclass(frozen=True)
@@ -58,15 +61,30 @@ class Reference:
 
     Attributes:
         channels: the label and the share of each channel that an STM or a CTM names.
+        to_words: what made the words, if `normalise` did not. Scoring reads the recognised words
+            with it too, and applies no rule of English.
     """
 
     passages: tuple[Passage, ...]
     ignored: tuple[Span, ...] = ()
     channels: tuple[tuple[str, "Reference"], ...] = ()
+    to_words: ToWords | None = field(default=None, repr=False, compare=False)
 
     @property
     def words(self) -> list[str]:
         return [word for passage in self.passages for word in passage.words]
+
+    def read_with(self, to_words: ToWords) -> "Reference":
+        """The same text with the words of another language than English."""
+        passages = []
+        for passage in self.passages:
+            words = tuple(to_words(passage.written)) if passage.written else passage.words
+            times = passage.word_times
+            if times is not None and len(times) != len(words):
+                times = tuple(times[at * len(times) // len(words)] for at in range(len(words))) if times else None
+            passages.append(replace(passage, words=words, word_times=times))
+        channels = tuple((label, share.read_with(to_words)) for label, share in self.channels)
+        return Reference(tuple(passages), self.ignored, channels, to_words)
 
     @classmethod
     def from_timed_text(
@@ -97,18 +115,18 @@ class Reference:
         return replace(cls.joined(list(channels.values())), channels=tuple(channels.items()))
 
     @classmethod
-    def from_transcript(cls, transcript: Transcript) -> "Reference":
+    def from_transcript(cls, transcript: Transcript, to_words: ToWords | None = None) -> "Reference":
         return cls(
             tuple(
-                timed_passage(Span(part.start, part.end, part.speaker), part.words)
+                timed_passage(Span(part.start, part.end, part.speaker), part.words, to_words)
                 for part in transcript.utterances
             )
         )
 
 
-def timed_passage(span: Span, words: Sequence[Word]) -> Passage:
+def timed_passage(span: Span, words: Sequence[Word], to_words: ToWords | None = None) -> Passage:
     """The passage of words that each have their own times."""
-    spoken = spoken_parts(words)
+    spoken = spoken_parts(words, to_words)
     parts = tuple(part for own in spoken for part in own)
     times = tuple((word.start + word.end) / 2 for word, own in zip(words, spoken) for _ in own)
     typed = [without_corpus_marks(w.text) if w.written is None else w.written for w in words]
@@ -116,9 +134,10 @@ def timed_passage(span: Span, words: Sequence[Word]) -> Passage:
     return Passage(parts, span.start, span.end, span.speaker, times, written)
 
 
-def spoken_parts(words: Sequence[Word]) -> list[list[str]]:
+def spoken_parts(words: Sequence[Word], to_words: ToWords | None = None) -> list[list[str]]:
     """The normalised words that each of a passage's words stands for."""
-    return spoken_by_token([without_corpus_marks(word.text) for word in words])
+    tokens = [without_corpus_marks(word.text) for word in words]
+    return list(map(to_words, tokens)) if to_words else spoken_by_token(tokens)
 
 
 def is_ignored(text: str) -> bool:

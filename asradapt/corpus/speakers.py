@@ -10,7 +10,8 @@ _LABEL = re.compile(
 )
 _TURN_MARK = re.compile(r">>+\s*|[-\u2013\u2014]\s+(?![a-z\d]\b)|-(?=[A-Z][a-z ',])")
 _INNER_TURN = re.compile(
-    r"\s(?=>>\s[A-Z\[])|(?<=[.?!)\]])(?<![A-Z]\w\.)(?<!Prof\.)(?<!Mrs\.)\s(?=(?:[A-Z][\w.]{0,20} ?){1,3}\d{0,2}: )"
+    r"\s(?=>>\s[A-Z\[])|(?<=[.?!)\]])(?<![A-Z]\w\.)(?<!Prof\.)(?<!Mrs\.)\s"
+    r"(?=(?:[A-Z][\w.]{0,20} ?){1,3}\d{0,2}: )"
 )
 _ROLE = re.compile(
     r"""(?:(?:unknown|unidentified|male|female|guest|another)\ )?
@@ -75,7 +76,7 @@ def split_turns(blocks: Sequence[Sequence[str]]) -> list[list[Turn]]:
 
 
 def is_name(text: str) -> bool:
-    """Whether this could be how a speaker is listed: "Ann Lee (she/her)", "Lee, Ann", "Speaker 2"."""
+    """Whether a speaker may be listed so: "Ann Lee (she/her)", "Lee, Ann", "Speaker 2"."""
     words = re.sub(r"\(.*\)|[\[\],]", " ", text).split()
     return is_role(text) or (
         0 < len(words) <= 4

@@ -25,7 +25,8 @@ _OPENING_STAMP = re.compile(
     rf"(?P<bracket>[\[(])?{_STAMP}(?(bracket)[\])]|(?![^\s:]))(?::| [-\u2013|] )?\s*"
 )
 _NAME_AND_STAMP = re.compile(
-    rf"(?P<name>\S.{{0,60}}?)\s+(?:[-\u2013|] )?(?P<bracket>[\[(])?{_STAMP}(?(bracket)[\])])(?::\s*|$)"
+    rf"(?P<name>\S.{{0,60}}?)\s+(?:[-\u2013|] )?"
+    rf"(?P<bracket>[\[(])?{_STAMP}(?(bracket)[\])])(?::\s*|$)"
 )
 _INNER_STAMP = re.compile(
     r"(?<!\w)(?:\[\d{1,3}(?::\d\d){1,2}(?:[.,]\d+)?\]|\(\d\d?:\d\d:\d\d\))|<\|[\d.]{1,8}\|>"

@@ -50,7 +50,9 @@ def align_graphs(reference: ReadingGraph, hypothesis: ReadingGraph) -> list[Step
     """The steps of the cheapest alignment of any path of one graph with any of the other."""
     graphs = reference, hypothesis
     words = {word for graph in graphs for r in graph.routes + graph.joins for word in r.words}
-    spellings = common_spellings(words, [word for word, _ in reference.usual])
+    spellings = {word: word for word in words}
+    if reference.to_words is None:
+        spellings = common_spellings(words, [word for word, _ in reference.usual])
     sides = _Side(reference, hypothesis, spellings), _Side(hypothesis, reference, spellings)
     usual = [[spellings[word] for word, _ in graph.usual] for graph in graphs]
     first = [
@@ -97,7 +99,9 @@ def _cuts(steps: list[Step], spoken: _Side, heard: _Side) -> Iterator[tuple[int,
     is_right = [step.spoken == step.heard for step in steps]
     latest = i = j = 0
     for at, step in enumerate(steps):
-        length = _SHORTEST_STRETCH if all(is_right[at - _ANCHOR : at + _ANCHOR]) else _LONGEST_STRETCH
+        length = (
+            _SHORTEST_STRETCH if all(is_right[at - _ANCHOR : at + _ANCHOR]) else _LONGEST_STRETCH
+        )
         if at - latest >= length and i in spoken.cuts and j in heard.cuts:
             yield at, spoken.cuts[i], heard.cuts[j]
             latest = at

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from asradapt.corpus.alternatives import Alternatives, OptionalWord, Part
-from asradapt.corpus.passages import Passage, spoken_words, written_text
+from asradapt.corpus.passages import Passage, ToWords, written_text
 from asradapt.text.readings import Term, find_terms, joined_spellings
 from asradapt.transcript.edit_distance import aligned_places
 
@@ -37,8 +37,10 @@ class ReadingGraph:
         usual: the word and the place of each step along the usual readings and first alternatives.
         cuts: for a count of such steps, the node after them, where all routes meet.
         joins: routes that write several words as one.
+        to_words: what reads a text that is not English. Each word then has a single reading.
     """
 
+    to_words: ToWords | None = None
     routes: list[Route] = field(default_factory=list)
     joins: list[Route] = field(default_factory=list)
     usual: list[tuple[str, int]] = field(default_factory=list)
@@ -47,31 +49,31 @@ class ReadingGraph:
 
     @classmethod
     def from_passages(
-        cls, passages: Sequence[Passage], dropped: Container[int] = ()
+        cls, passages: Sequence[Passage], to_words: ToWords | None, dropped: Container[int] = ()
     ) -> "ReadingGraph":
         """`dropped` has the places of words to leave out."""
-        graph, first = cls(), 0
+        graph, first = cls(to_words), 0
         for passage in passages:
             if passage.parts:
-                graph._add_parts(passage.parts, graph.last, first, True, True)
+                graph._add_parts(passage.parts, graph.last, first)
             else:
-                graph._add_terms(
-                    list(_placed(_terms(passage), first, dropped)), graph.last, True, True
-                )
+                terms = map(_sole_reading, passage.words) if to_words else _terms(passage)
+                graph._add_terms(list(_placed(terms, first, dropped)), graph.last)
             first += len(passage.words)
         return graph
 
     def _add_parts(
-        self, parts: Sequence[Part], node: int, place: int, is_first: bool, is_outermost: bool
+        self, parts: Sequence[Part], node: int, place: int, is_first: bool = True, is_outermost: bool = True
     ) -> int:
         """Add them after `node`, and return the node that follows. All words get one `place`."""
         for part in parts:
             if isinstance(part, str):
-                terms = [(term, place) for term in find_terms(written_text(part))]
+                terms = [(term, place) for term in self._find_terms(part)]
                 node = self._add_terms(terms, node, is_first, is_outermost, spreads=False)
                 continue
             if isinstance(part, OptionalWord):
-                words = spoken_words(part.text) or (part.text.lower(),)
+                usual = (word for term in self._find_terms(part.text) for word in term.readings[0])
+                words = tuple(usual) or (part.text.lower(),)
                 self.usual += [(word, place) for word in words if is_first]
                 routes = [Route(node, 0, words, (place,) * len(words), is_optional=True)]
             else:
@@ -79,6 +81,10 @@ class ReadingGraph:
             node = self._add_node(is_outermost)
             self.routes += (route._replace(end=node) for route in routes)
         return node
+
+    def _find_terms(self, text: str) -> list[Term]:
+        text = written_text(text)
+        return list(map(_sole_reading, self.to_words(text))) if self.to_words else find_terms(text)
 
     def _add_options(
         self, part: Alternatives, node: int, place: int, is_first: bool
@@ -91,8 +97,8 @@ class ReadingGraph:
         self,
         terms: list[tuple[Term, int]],
         node: int,
-        is_first: bool,
-        is_outermost: bool,
+        is_first: bool = True,
+        is_outermost: bool = True,
         spreads: bool = True,
     ) -> int:
         nodes = [node]
@@ -106,7 +112,8 @@ class ReadingGraph:
                 places = tuple(min(place + at, last) for at in range(len(words)))
                 needed = frozenset(words).difference(usual)
                 self.routes.append(Route(*nodes[-2:], words, places, needed, words == usual))
-        for first, end, spelling in joined_spellings([term for term, _ in terms]):
+        joinable = [] if self.to_words else [term for term, _ in terms]
+        for first, end, spelling in joined_spellings(joinable):
             words = tuple(spelling.split())
             places = (terms[first][1],) * len(words)
             self.joins.append(
@@ -146,7 +153,11 @@ def _terms(passage: Passage) -> Iterator[Term]:
 
 def _as_it_stands(word: str) -> Term:
     terms = find_terms(word)
-    return terms[0] if [term.readings[0] for term in terms] == [(word,)] else Term(((word,),))
+    return terms[0] if [term.readings[0] for term in terms] == [(word,)] else _sole_reading(word)
+
+
+def _sole_reading(word: str) -> Term:
+    return Term(((word,),))
 
 
 def _placed(

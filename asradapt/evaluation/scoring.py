@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass
 from itertools import accumulate
 from pathlib import Path
 
-from asradapt.corpus.passages import Reference, spoken_parts
+from asradapt.corpus.passages import Reference, ToWords, spoken_parts
 from asradapt.corpus.references import NoMatchError, read_references
 from asradapt.errors import AsrAdaptError
 from asradapt.evaluation.graph_alignment import Step, align_graphs
@@ -74,7 +74,7 @@ def align_transcript(
 
     Words in the reference's ignored spans do not count.
     """
-    return _align(reference, Reference.from_transcript(transcript), unit)
+    return _align(reference, Reference.from_transcript(transcript, reference.to_words), unit)
 
 
 def score_passages(reference: Reference, transcript: Transcript) -> list[ErrorCounts]:
@@ -82,7 +82,7 @@ def score_passages(reference: Reference, transcript: Transcript) -> list[ErrorCo
     ends = list(accumulate(len(passage.words) for passage in reference.passages))
     groups: list[list[Pair]] = [[] for _ in range(max(len(reference.passages), 1))]
     owner = 0
-    for step in _steps(reference, Reference.from_transcript(transcript)):
+    for step in _steps(reference, Reference.from_transcript(transcript, reference.to_words)):
         if step.spoken_place is not None:
             owner = min(bisect_right(ends, step.spoken_place), len(groups) - 1)
         groups[owner].append((step.spoken, step.heard))
@@ -102,18 +102,21 @@ def scored_places(reference: Reference, transcript: Transcript) -> list[int]:
 
 def _heard_steps(reference: Reference, transcript: Transcript) -> Iterator[tuple[int, Step]]:
     """An optional word that was left out goes with the word before it."""
-    parts = [own for utterance in transcript.utterances for own in spoken_parts(utterance.words)]
+    parts = [own for utterance in transcript.utterances for own in spoken_parts(utterance.words, reference.to_words)]
     places = [place for place, own in enumerate(parts) for _ in own]
     place = 0
-    for step in _steps(reference, Reference.from_transcript(transcript)):
+    for step in _steps(reference, Reference.from_transcript(transcript, reference.to_words)):
         if step.heard_place is not None:
             place = places[min(step.heard_place, len(places) - 1)]
         if step.heard is not None:
             yield place, step
 
 
-def score_paths(reference: Path, hypothesis: Path, unit: str = "word") -> dict[str, ErrorCounts]:
-    """The errors of each recording that both paths, files or folders in any format, have."""
+def score_paths(reference: Path, hypothesis: Path, unit: str = "word", to_words: ToWords | None = None) -> dict[str, ErrorCounts]:
+    """The errors of each recording that both paths, files or folders in any format, have.
+
+    `to_words` reads both sides in place of the rules of English.
+    """
     hypotheses = read_references(hypothesis, None, may_be_empty=True)
     listed = read_references(reference, None) if reference.is_file() else {}
     try:
@@ -130,6 +133,8 @@ def score_paths(reference: Path, hypothesis: Path, unit: str = "word") -> dict[s
     scored = [name for name in references if name in hypotheses]
     if _length(listed.values()) > _length(references[name] for name in scored):
         logger.warning("%s lacks some recordings of %s; they are not scored", hypothesis, reference)
+    if to_words:
+        references, hypotheses = ({name: side[name].read_with(to_words) for name in scored} for side in (references, hypotheses))
     return {
         name: ErrorCounts.from_alignment(_align(references[name], hypotheses[name], unit))
         for name in scored
@@ -178,8 +183,8 @@ def _steps(reference: Reference, hypothesis: Reference) -> list[Step]:
         times += passage.word_times or [middle] * len(passage.words)
     dropped = {at for at, t in enumerate(times) if t is not None and not _is_scored(t, reference)}
     return align_graphs(
-        ReadingGraph.from_passages(reference.passages),
-        ReadingGraph.from_passages(hypothesis.passages, dropped),
+        ReadingGraph.from_passages(reference.passages, reference.to_words),
+        ReadingGraph.from_passages(hypothesis.passages, reference.to_words, dropped),
     )
 
 

@@ -4,6 +4,7 @@ import gzip
 import logging
 import math
 import re
+import unicodedata
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,8 +30,8 @@ _ROUNDING = 1e-3  # Some toolkits write a certain event as slightly above log 1.
 _LINES_PER_WRITE = 100_000
 
 
-def read_arpa(path: Path) -> BackoffNgram:
-    """The model, with its words in lower case."""
+def read_arpa(path: Path, keep_case: bool = False) -> BackoffNgram:
+    """The model, with its words in Unicode's form NFC and, unless `keep_case`, in lower case."""
     lines = _content_lines(path)
     index: dict[str, int] = {}
     declared: dict[int, int] = {}
@@ -52,7 +53,7 @@ def read_arpa(path: Path) -> BackoffNgram:
             logger.warning("%s has no unigram %s; adding it", path, mark)
             sections[0].add(f"-99 {mark}", 0, index)
     tables = [section.table(path) for section in sections]
-    return lower_cased(assemble(Vocabulary(index), tables), str(path))
+    return lower_cased(assemble(Vocabulary(index), tables), str(path), keep_case)
 
 
 def write_arpa(path: Path, model: BackoffNgram) -> None:
@@ -86,7 +87,8 @@ def _text_blocks(model: BackoffNgram) -> Iterator[str]:
 
 def _content_lines(path: Path) -> Iterator[tuple[int, str]]:
     """The lines after `\\data\\`, without blank ones and comments."""
-    lines = numbered_lines(path)
+    # A word may be listed both composed and decomposed, and the two are merged later.
+    lines = numbered_lines(path, composed=False)
     if not any(line.strip().lower() == "\\data\\" for _, line in lines):
         raise AsrAdaptError(f"{path}: is not an ARPA language model: it has no \\data\\ line")
     for number, line in lines:
@@ -122,8 +124,8 @@ class _Section:
             index.setdefault(words[0], len(index))
         try:
             self.words.extend([index[word] for word in words])
-        except KeyError as error:
-            raise ValueError(f"the word {error} is not among the unigrams") from None
+        except KeyError:
+            self.words.extend([_id_in_any_form(word, index) for word in words])
         self.line_numbers.append(number)
         self.log_probs.append(log_prob)
         self.backoffs.append(backoff)
@@ -139,6 +141,13 @@ class _Section:
             for values in (self.log_probs, self.backoffs)
         )
         return NgramTable(torch.from_numpy(ngrams), log_probs.clamp(max=0), backoffs)
+
+
+def _id_in_any_form(word: str, index: dict[str, int]) -> int:
+    for form in word, unicodedata.normalize("NFC", word), unicodedata.normalize("NFD", word):
+        if form in index:
+            return index[form]
+    raise ValueError(f"the word {word!r} is not among the unigrams")
 
 
 def _read_structure(line: str, declared: dict[int, int], sections: list[_Section]) -> None:

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from asradapt.errors import AsrAdaptError
-from asradapt.text.text_files import read_text
+from asradapt.text.text_files import first_bytes, read_text
 
 _MAX_NESTING = 100
+_HEADER = re.compile(rb"\s*#JSGF[ \t]+[^\s;]+[ \t]+([\w.:-]+)")
+_JAVA_ENCODINGS = {"JIS": "iso2022_jp", "WINDOWS-31J": "cp932", "MACCYRILLIC": "mac_cyrillic"}
 _TOKEN = re.compile(
     r"""(?P<skipped>\s+ | //[^\n]* | /\*.*?\*/ | \#JSGF[^;\n]*;? | \{(?:\\.|[^\\}])*\})
     | <(?P<rule>[^<>\s]+)>
@@ -64,9 +66,15 @@ class _Token(NamedTuple):
     line: int
 
 
-def parse_jsgf(path: Path) -> Grammar:
-    """Words become lower case, and tags are dropped. Every reference is to one of the rules."""
-    return _Parser(path).grammar()
+def parse_jsgf(path: Path, keep_case: bool = False) -> Grammar:
+    """Words become lower case unless `keep_case`. Tags are dropped, and every reference exists."""
+    return _Parser(path, keep_case).grammar()
+
+
+def _declared_encoding(path: Path) -> str | None:
+    header = _HEADER.match(first_bytes(path, 200))
+    name = header[1].decode().upper() if header else ""
+    return _JAVA_ENCODINGS.get(name, name) or None
 
 
 def _tokens(text: str) -> Iterator[_Token]:
@@ -89,9 +97,9 @@ def _optional(item: Expansion) -> Choice:
 
 
 class _Parser:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._tokens = _tokens(read_text(path))
+    def __init__(self, path: Path, keep_case: bool) -> None:
+        self._path, self._keeps_case = path, keep_case
+        self._tokens = _tokens(read_text(path, declared=_declared_encoding(path)))
         self._next = next(self._tokens)
         self._name = ""
         self._references: list[Reference] = []
@@ -162,7 +170,7 @@ class _Parser:
         else:
             token = self._take("quoted") or self._expect("word", "a word, a <rule> or a bracket")
             text = re.sub(r"\\(.)", r"\1", token.text).replace("\u2019", "'")
-            item = Series(tuple(text.lower().split()))
+            item = Series(tuple((text if self._keeps_case else text.lower()).split()))
         repeats = set()
         while token := self._take("*") or self._take("+"):
             repeats.add(token.kind)

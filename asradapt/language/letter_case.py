@@ -1,6 +1,7 @@
 """Speech has no letter case, so an n-gram's words are folded to lower case."""
 
 import logging
+import unicodedata
 
 import numpy as np
 import torch
@@ -12,13 +13,14 @@ from asradapt.language.ngram_tables import LOG_ZERO, NgramTable, assemble, norma
 logger = logging.getLogger(__name__)
 
 
-def lower_cased(model: BackoffNgram, name: str) -> BackoffNgram:
-    """Spellings that differ only in case become one word, with a warning about `name`.
+def lower_cased(model: BackoffNgram, name: str, keep_case: bool = False) -> BackoffNgram:
+    """Spellings that differ only in case or Unicode form are merged, with a warning about `name`.
 
     That word is predicted with the sum of their probabilities, and as a history it acts like the
-    most probable spelling.
+    most probable spelling. With `keep_case`, only Unicode forms are merged.
     """
-    lowered = [word.lower() for word in model.vocabulary.words]
+    lowered = [word if keep_case else word.lower() for word in model.vocabulary.words]
+    lowered = [word if word.isascii() else unicodedata.normalize("NFC", word) for word in lowered]
     vocabulary = Vocabulary(dict.fromkeys(lowered))
     if len(vocabulary) == len(lowered):
         return BackoffNgram(vocabulary, model.levels)
@@ -29,7 +31,8 @@ def lower_cased(model: BackoffNgram, name: str) -> BackoffNgram:
     merged = [group for group in groups if len(group) > 1]
     examples = ("/".join(model.vocabulary.words[word] for word in group) for group in merged[:3])
     logger.warning(
-        "%s: %d words are listed in more than one letter case, such as %s; merging them",
+        "%s: %d words are listed in more than one letter case or Unicode form, such as %s; "
+        "merging them",
         name,
         len(merged),
         ", ".join(examples),

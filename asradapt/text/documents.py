@@ -10,7 +10,7 @@ from pathlib import Path
 from asradapt.errors import AsrAdaptError
 from asradapt.text.folders import visible_files
 from asradapt.text.marks import without_unspoken_tokens
-from asradapt.text.normalisation import sentences
+from asradapt.text.normalisation import normalise, written_sentences
 from asradapt.text.text_files import first_bytes, read_text, stem_and_suffix
 
 logger = logging.getLogger(__name__)
@@ -142,14 +142,19 @@ def _warn_once(unread: tuple[Path, ...]) -> None:
     logger.warning("%s%s is left out; save it as %s", unread[0], more, _KINDS)
 
 
-def read_sentences(paths: Path | Iterable[Path], known: Container[str] = ()) -> Iterator[list[str]]:
-    """The normalised sentences of a document, a folder of documents, or several of either.
+def read_written_sentences(paths: Path | Iterable[Path], known: Container[str] = ()) -> Iterator[str]:
+    """The sentences of a document, a folder of documents, or several of either.
 
     Marks such as `<s>` and `[noise]` are no words. `known` is as for `read_document`.
     """
     for path in [paths] if isinstance(paths, Path) else paths:
         for document in document_paths(path):
-            yield from sentences(without_unspoken_tokens(read_document(document, known)))
+            yield from written_sentences(without_unspoken_tokens(read_document(document, known)))
+
+
+def read_sentences(paths: Path | Iterable[Path], known: Container[str] = ()) -> Iterator[list[str]]:
+    """The normalised words of each of `read_written_sentences` that has any."""
+    return filter(None, map(normalise, read_written_sentences(paths, known)))
 
 
 def find_notes(notes: Path, name: str) -> list[Path]:

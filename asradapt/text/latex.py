@@ -11,23 +11,25 @@ from pylatexenc.macrospec import EnvironmentSpec, MacroSpec
 
 # The arguments of commands: "[" is optional, "{" is not shown, "T" is text, and "P" a paragraph.
 _COMMANDS = {
-    "T": "emph text textbf textit textmd textrm textsc textsf textsl texttt textup mbox underline",
-    "*[P": "title subtitle author institute part chapter section subsection subsubsection paragraph "
-    "subparagraph frametitle framesubtitle caption footnote note keywords",
-    "[{T": "textcolor colorbox href hyperlink hypertarget foreignlanguage rotatebox scalebox parbox "
-    "raisebox",
+    "T": "emph text textbf textit textmd textrm textsc textsf textsl texttt textup mbox "
+    "underline",
+    "*[P": "title subtitle author institute part chapter section subsection subsubsection "
+    "paragraph subparagraph frametitle framesubtitle caption footnote note keywords",
+    "[{T": "textcolor colorbox href hyperlink hypertarget foreignlanguage rotatebox scalebox "
+    "parbox raisebox",
     "{{T": "multicolumn multirow resizebox fcolorbox",
     "[T": "hyperref",
     "T{": "texorpdfstring",
-    "*[[{": "label ref pageref eqref autoref cref Cref cite citep citet citeauthor autocite parencite "
-    "textcite footcite nocite bibitem url input include includegraphics includepdf lstinputlisting "
-    "usepackage documentclass usetheme usecolortheme usefonttheme useinnertheme useoutertheme "
-    "usetikzlibrary tikzset lstset hypersetup geometry graphicspath bibliography bibliographystyle "
-    "addbibresource color pagecolor rowcolor cellcolor vspace hspace column pagestyle thispagestyle "
-    "pagenumbering selectlanguage index cline cmidrule phantom ensuremath date setbeamercovered "
+    "*[[{": "label ref pageref eqref autoref cref Cref cite citep citet citeauthor autocite "
+    "parencite textcite footcite nocite bibitem url input include includegraphics "
+    "includepdf lstinputlisting usepackage documentclass usetheme usecolortheme "
+    "usefonttheme useinnertheme useoutertheme usetikzlibrary tikzset lstset hypersetup "
+    "geometry graphicspath bibliography bibliographystyle addbibresource color pagecolor "
+    "rowcolor cellcolor vspace hspace column pagestyle thispagestyle pagenumbering "
+    "selectlanguage index cline cmidrule phantom ensuremath date setbeamercovered "
     "usebeamercolor usebeamerfont captionsetup tikz ce",
-    "[{{": "setlength addtolength setcounter addtocounter setbeamercolor setbeamerfont fontsize rule "
-    "inputminted setbeamertemplate",
+    "[{{": "setlength addtolength setcounter addtocounter setbeamercolor setbeamerfont fontsize "
+    "rule inputminted setbeamertemplate",
     "{{{": "definecolor addcontentsline",
     "*{[[{": "newcommand renewcommand providecommand DeclareMathOperator newtheorem",
 }

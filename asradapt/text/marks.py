@@ -6,7 +6,8 @@ import re
 _SOUND = re.compile(
     r"""\b(?:laugh|applau|clap|cheer|chuckl|giggl|cough|sneez|sniff|gasp|groan|grumbl|mumbl|murmur
       |mutter|whisper|shout|chatter|cross-?\ ?talk|inaud|unintellig|indistinct|indiscern|beep|buzz
-      |inhal|exhal|throat|smack|rustl|footstep|knock|slam|off-?\ ?mic|(?:no|blank)[ _](?:audio|sound)
+      |inhal|exhal|throat|smack|rustl|footstep|knock|slam|off-?\ ?mic
+      |(?:no|blank)[ _](?:audio|sound)
       |(?:video|audio|music|recording)\ (?:play|cut|clip|end|start|drop|break|stop|fade|continu)
       |(?:sigh|ring|sing|speak)(?:s|ing)\b|writes\ on|(?:^|keyboard\ )typing
       |(?:music|noises?|silence|pauses?|breaths?|breathing|sigh|sic|unclear|foreign|phonetic
@@ -29,7 +30,8 @@ _BRACKETED = re.compile(
 _FORMULA = re.compile(r".?|.*[=+*/<>^].*|[^A-Za-z]*[,;:][^A-Za-z]*|\w(?: ?[-,] ?\w)+", re.DOTALL)
 # Whatever is between angle brackets, %hesitation, and the number of a pronunciation as in "the(2)".
 _IN_CORPORA = re.compile(
-    r"(?<!\w)(?<!include )<[^\s<>.]+>|(?<![^\s(])%[^\W\d]{2,}|(?<=[^\W\d]{2})\([2-9]\)|(?<=\b[aiAI])\([2-9]\)"
+    r"(?<!\w)(?<!include )<[^\s<>.]+>|(?<![^\s(])%[^\W\d]{2,}"
+    r"|(?<=[^\W\d]{2})\([2-9]\)|(?<=\b[aiAI])\([2-9]\)"
 )
 _SIGNS = re.compile("[♪♫♬\u200b\u2060]")
 

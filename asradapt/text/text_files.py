@@ -36,13 +36,18 @@ _KANA = re.compile("[\u3041-\u30ff]")
 _TYPOGRAPHY = "\u2018\u2019\u201c\u201d\u2013\u2014\u2026\u00a0«»¿¡£€°§©®•·"
 
 
-def read_text(path: Path) -> str:
-    """The text of a file, gzipped or not, in NFC and with `\\n` line ends."""
+def read_text(path: Path, *, declared: str | None = None, composed: bool = True) -> str:
+    """The text of a file, gzipped or not, with `\\n` line ends.
+
+    Args:
+        declared: the encoding that the file names. It counts unless the bytes contradict it.
+        composed: whether to bring the text into Unicode's form NFC.
+    """
     with _opened(path) as stream:
         data = stream.read(MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
         raise AsrAdaptError(f"{path}: holds more than {MAX_TEXT_BYTES >> 20} MB of text")
-    encoding = _detect_encoding(data, path)
+    encoding = _fitting(declared, data, path) or _detect_encoding(data, path)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -50,15 +55,15 @@ def read_text(path: Path) -> str:
         raise _undecodable(f"{path}:{line}", encoding) from error
     if _CONTROL.search(text):
         raise AsrAdaptError(f"{path}: is not a text file")
-    return _tidy(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+    return _tidy(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), composed)
 
 
-def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
+def numbered_lines(path: Path, *, composed: bool = True) -> Iterator[tuple[int, str]]:
     """Each line without its line end, numbered from 1. A large file is never held whole."""
     with _opened(path) as stream:
         sample = stream.read(_SAMPLE_BYTES)
         if len(sample) < _SAMPLE_BYTES:
-            yield from enumerate((line.rstrip("\n") for line in io.StringIO(read_text(path))), 1)
+            yield from enumerate((line.rstrip("\n") for line in io.StringIO(read_text(path, composed=composed))), 1)
             return
         encoding = _detect_encoding(sample[: sample.rfind(b"\n") + 1] or sample, path)
         stream.seek(0)
@@ -69,7 +74,7 @@ def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
                     number += 1
                     if len(line) == _MAX_LINE_CHARACTERS or "\0" in line:
                         raise AsrAdaptError(f"{path}:{number}: is not a line of text")
-                    yield number, _tidy(line.rstrip("\n"))
+                    yield number, _tidy(line.rstrip("\n"), composed)
             except UnicodeDecodeError as error:
                 raise _undecodable(f"{path}, after line {number}", encoding) from error
 
@@ -100,10 +105,11 @@ def _opened(path: Path) -> Iterator[IO[bytes]]:
         raise AsrAdaptError(f"{path}: cannot be read: {cause}") from error
 
 
-def _tidy(text: str) -> str:
+def _tidy(text: str, composed: bool) -> str:
     # Joining files leaves byte-order marks in the middle, and DOS tools end a file with Ctrl-Z.
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+        text = text.replace("\ufeff", "")
+        text = unicodedata.normalize("NFC", text) if composed else text
     if "\x1b" in text or "\\u001b" in text:
         text = _TERMINAL_COLOUR.sub("", text)
     return text.rstrip("\x1a")
@@ -113,6 +119,18 @@ def _undecodable(place: str, encoding: str) -> AsrAdaptError:
     return AsrAdaptError(
         f"{place}: is not valid {encoding} like the rest of the file; save the file as UTF-8"
     )
+
+
+def _fitting(declared: str | None, data: bytes, path: Path) -> str | None:
+    """An editor that saves a file as UTF-8 leaves its declaration as it was."""
+    if declared is None or not (data.isascii() or "\ufffd" in data.decode("utf-8", "replace")):
+        return None
+    try:
+        return declared if data.decode(declared)[:4] == data[:4].decode("ascii") else None
+    except (LookupError, ValueError):
+        if not data.isascii():
+            logger.warning("%s names the encoding %s, but cannot be read in it", path, declared)
+        return None
 
 
 def _detect_encoding(data: bytes, path: Path) -> str:

@@ -26,7 +26,7 @@ def each(layout, head=""):
 
 def srt(*texts):
     return "".join(
-        f"{at + 1}\n00:{at // 60:02}:{at % 60:02},000 --> 00:{at // 60:02}:{at % 60:02},999\n{text}\n\n"
+        f"{at + 1}\n00:00:{at:02},000 --> 00:00:{at:02},999\n{text}\n\n"
         for at, text in enumerate(texts)
     )
 
@@ -41,7 +41,9 @@ EXPORTS = {
     "zoom-handles.vtt": each(VTT_TIMES + "alee2: {text}\n\n", "WEBVTT\n\n"),
     "zoom.txt": each("[{name}] 10:01:0{a}\n{text}\n\n"),
     "teams.vtt": each("ab-{n}/1-0\n" + VTT_TIMES + "<v {name}>{text}</v>\n\n", "WEBVTT\n\n"),
-    "teams.docx": each("{name}   0:0{a}\n{text}\n", "Tides\nMay 5, 2025\nAnn Lee started transcription\n"),
+    "teams.docx": each(
+        "{name}   0:0{a}\n{text}\n", "Tides\nMay 5, 2025\nAnn Lee started transcription\n"
+    ),
     "teams-old.docx": each("0:0:{a}.0 --> 0:0:{b}.0\n{name}\n{text}\n"),
     "word.docx": each("00:00:0{a} Speaker {n}\n{text}\n", "Audio file\ntalk.mp3\nTranscript\n"),
     "otter.txt": each("{name}  0:0{a}  \n{text}\n\n") + "Transcribed by https://otter.ai\n",
@@ -57,7 +59,8 @@ EXPORTS = {
     "turns.txt": each("SPEAKER {n}: {text} (Audience laughs) "),
     "podcast.md": each("**{name}:** {text} \\[laughter\\]\n\n"),
     "page.html": each("<p><b>PROFESSOR:</b> {text} [APPLAUSE]</p>"),
-    "editor.rtf": each("{{\\b Student:}} {text}\\par\n", "{\\rtf1\\ansi{\\fonttbl{\\f0 Arial;}}") + "}",
+    "editor.rtf": each("{{\\b Student:}} {text}\\par\n", "{\\rtf1\\ansi{\\fonttbl{\\f0 Arial;}}")
+    + "}",
     "whisper.txt": each("[00:0{a}.000 --> 00:0{b}.000]  {text}\n", "Detected language: English\n"),
     "faster-whisper.txt": each("[{a}.00s -> {b}.00s]  {text}\n"),
     "whisperx.srt": srt(*(f"[SPEAKER_00]: {line}" for line in LINES)),
@@ -70,7 +73,9 @@ EXPORTS = {
     "whisper-cpp.json": json.dumps(
         {"transcription": [{"offsets": {"from": 0, "to": 9}, "text": line} for line in LINES]}
     ),
-    "transformers.json": json.dumps({"chunks": [{"timestamp": [0, None], "text": s} for s in LINES]}),
+    "transformers.json": json.dumps(
+        {"chunks": [{"timestamp": [0, None], "text": s} for s in LINES]}
+    ),
     "edx.sjson": json.dumps({"start": [0, 1, 2], "end": [1, 2, 3], "text": LINES}),
     "editor.ass": converted("ass"),
     "kaltura.dfxp": converted("ttml").replace("/ns/ttml", "/2006/10/ttaf1"),
@@ -111,7 +116,10 @@ def test_times_are_in_seconds(tmp_path, name):
         ["DNA: It stores genes.", "Note: This matters.", "Note: So does this."],
         ["Step 1: Open it.", "Step 2: Close it.", "Recursion: A function calls itself."],
         ["#include <iostream>", "if a < b > c, a<b, x[i] or foo()", "vector<int> v; f(2) &copy_of"],
-        ['printf("%d\\n", x) with (CXXFLAGS) in [0, 1]', "the key (foreign key) is [and I mean it] set"],
+        [
+            'printf("%d\\n", x) with (CXXFLAGS) in [0, 1]',
+            "the key (foreign key) is [and I mean it] set",
+        ],
         ["10:30 is when we meet.", "Bring a pen.", "The odds are", "3:1 or so."],
         ["thank you", "thank you", "thank you"],
     ],
@@ -123,10 +131,13 @@ def test_what_only_looks_like_a_label_or_a_mark_stays(tmp_path, name, lines):
 
 
 def test_each_voice_keeps_its_words(tmp_path):
-    text = "WEBVTT\n\n00:01.000 --> 00:02.000\n<v Ann>hello</v>\n<v.loud Bo>bye</v>\n"
-    for name, text in ("a.vtt", text), ("a.srt", srt("- ANN: Hello.\n- Bo: Bye.")):
+    vtt = "WEBVTT\n\n00:01.000 --> 00:02.000\n<v Ann>hello</v>\n<v.loud Bo>bye</v>\n"
+    for name, text in ("a.vtt", vtt), ("a.srt", srt("- ANN: Hello.\n- Bo: Bye.")):
         passages = read(tmp_path, name, text).passages
-        assert [(p.speaker.title(), *p.words) for p in passages] == [("Ann", "hello"), ("Bo", "bye")]
+        assert [(p.speaker.title(), *p.words) for p in passages] == [
+            ("Ann", "hello"),
+            ("Bo", "bye"),
+        ]
 
 
 def test_corrections_from_the_report_are_taken_as_typed(tmp_path):

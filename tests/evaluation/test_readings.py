@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from asradapt.corpus.passages import Passage, Reference
+from asradapt.corpus.references import read_references
 from asradapt.evaluation.scoring import (
     ErrorCounts,
     align_transcript,
@@ -168,3 +169,16 @@ def test_a_mixed_recording_is_scored_against_all_channels(tmp_path):
         counts(tmp_path, stm, ctm.format(*c), ("stm", "ctm")).errors for c in ("11", "12", "BA")
     ]
     assert errors == [0, 0, 2]
+
+
+def test_no_rule_of_english_touches_another_language(tmp_path):
+    (tmp_path / "a.stm").write_text("talk A ann 0 9 Ling2 { dix-sept / 17 } (euh) centre\n")
+    reference = read_references(tmp_path / "a.stm", ["talk"])["talk"].read_with(str.split)
+    words = tuple(Word(text, 0, 1) for text in ("ling2", "17", "center"))
+    transcript = Transcript("talk", 9, (Utterance(0, 9, "ann", words),))
+    assert align_transcript(reference, transcript) == [
+        ("Ling2", "ling2"),
+        ("17", "17"),
+        ("euh", "euh"),
+        ("centre", "center"),
+    ]

@@ -116,3 +116,13 @@ def test_fuzz(read):
     for text in mutations(ARPA, 0, 400, pieces):
         with contextlib.suppress(AsrAdaptError):
             assert read(text).unigram_log_probs().isfinite().all()
+
+
+def test_composed_and_decomposed_twins_become_one_word(tmp_path, caplog):
+    unigrams = "".join(f"{math.log10(0.25)} {w}\n" for w in ("caf\u00e9", "cafe\u0301", "a", "</s>"))
+    text = f"\\data\\\nngram 1=5\n\\1-grams:\n-99 <s>\n{unigrams}\\end\\\n"
+    (tmp_path / "a.arpa").write_text(text, encoding="utf-8")
+    model = read_arpa(tmp_path / "a.arpa")
+    probabilities = dict(zip(model.vocabulary.words, model.unigram_log_probs().exp().tolist()))
+    assert len(probabilities) == 4 and probabilities["caf\u00e9"] == pytest.approx(0.5)
+    assert "merging" in caplog.text

@@ -89,3 +89,21 @@ def test_fuzz(read, monkeypatch):
         with contextlib.suppress(AsrAdaptError):
             _, graph = read(text, 2)
             assert len(set(zip(graph.sources, graph.words))) == len(graph.words)
+
+
+@pytest.mark.parametrize(
+    ("declared", "saved", "word"),
+    [
+        ("ISO8859-5", "iso8859_5", "нет"),
+        ("KOI8-R", "koi8_r", "нет"),
+        ("ISO8859-2", "iso8859_2", "śpię"),
+        ("JIS", "iso2022_jp", "はい"),
+        ("ISO8859-1", "utf-8", "café"),
+        ("UTF-16", "utf-16", "café"),
+        ("no-such", "ascii", "yes"),
+    ],
+)
+def test_the_declared_encoding_counts_unless_the_bytes_contradict_it(tmp_path, declared, saved, word):
+    text = f"#JSGF V1.0 {declared} xx;\ngrammar g;\npublic <a> = {word};\n"
+    (tmp_path / "a.jsgf").write_bytes(text.encode(saved))
+    assert word in read_jsgf(tmp_path / "a.jsgf")[0]

@@ -14,7 +14,14 @@ def test_markdown_loses_its_markup(tmp_path):
         "--- \nlayout: post\n--- \n# The *Title*\n- see [Kaldi](http://example.org/x) `fst`\n"
         "- <b>bold</b> https://example.org/y\n\n```\nx = y\n```\n\n| left | right |\n|--|--|\n"
     )
-    assert said(tmp_path / "a.MD") == ["the title", "see kaldi fst", "bold", "x equals y", "left", "right"]
+    assert said(tmp_path / "a.MD") == [
+        "the title",
+        "see kaldi fst",
+        "bold",
+        "x equals y",
+        "left",
+        "right",
+    ]
 
 
 def test_pdf(tmp_path):

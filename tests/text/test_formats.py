@@ -44,7 +44,7 @@ SOURCES = {
     ),
     "a.html": r"""<html><head><title>tab</title><script>var x = "<p>";</script></head>
         <h1>Viterbi <b>de</b>coding</h1><p hidden>no<p>Schr&ouml;dinger's bound \(\mathbf{x}\) is
-        <span style="display: none">not <i>at all</i></span><img alt="x" src="data:image/png;base64,AA">
+        <span style="display: none">not <i>at all</i></span><img alt="x" src="data:image/png,AA">
         tight.<!-- no --><pre>g++ $(CXXFLAGS) <span>foo</span>.cpp</pre><li>costs $5<li>or $10""",
     "a.tex": r"""\documentclass[12pt]{beamer}\usepackage{amsmath}\usetheme{Madrid}
         \newcommand{\who}{Schr\"odinger}\title[short]{Viterbi decoding}
@@ -105,7 +105,11 @@ def test_slides_with_equations_are_read_and_hidden_ones_are_not(tmp_path):
 
 
 def test_a_pdf_gives_whole_words(tmp_path):
-    lines = ["Schr¨odinger’s na¨ıve ﬁlter, it´s self-", "supervised evapotrans-", "piration, speaker-"]
+    lines = [
+        "Schr¨odinger’s na¨ıve ﬁlter, it´s self-",
+        "supervised evapotrans-",
+        "piration, speaker-",
+    ]
     path = pdf_file(tmp_path / "a.pdf", [*lines, "adaptive and with-", "out Poincar´e"])
     assert seen(path, {"speaker", "adaptive", "with", "out", "without"}) == (
         "Schrödinger’s naïve filter, it´s self-supervised evapotranspiration, speaker-adaptive "
@@ -114,7 +118,7 @@ def test_a_pdf_gives_whole_words(tmp_path):
 
 
 def test_marks_and_encoded_data_are_no_words(tmp_path):
-    text = "<s> the <UNK> rain [noise] falls x[i] iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJ42mN </s>"
+    text = "<s> the <UNK> rain [noise] falls x[i] iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYA </s>"
     (tmp_path / "a.txt").write_text(text)
     assert list(read_sentences(tmp_path / "a.txt")) == [["the", "rain", "falls", "x", "i"]]
 
@@ -140,8 +144,16 @@ def test_limits_of_size_and_nesting(tmp_path, name, text):
 @pytest.mark.parametrize(
     ("name", "shown", "hidden"),
     [
-        ("a.html", ["<p>{}</p>", "<b>{}</b>", "<td>{}</td>"], ["<!-- {} -->", "<script>{}</script>"]),
-        ("a.tex", [r"\emph{{{}}}", r"\section{{{}}}", r"\mine{{{}}}"], [r"\ref{{{}}}", "${}$", "%{}\n"]),
+        (
+            "a.html",
+            ["<p>{}</p>", "<b>{}</b>", "<td>{}</td>"],
+            ["<!-- {} -->", "<script>{}</script>"],
+        ),
+        (
+            "a.tex",
+            [r"\emph{{{}}}", r"\section{{{}}}", r"\mine{{{}}}"],
+            [r"\ref{{{}}}", "${}$", "%{}\n"],
+        ),
         ("a.md", ["*{}*", "`{}`", "[{}](x)", "\n# {}"], ["![{}](x)", "$\\{}$", "<!-- {} -->"]),
     ],
 )

@@ -1,7 +1,8 @@
 import pytest
 from language_samples import mutations
 
-from asradapt.text.normalisation import normalise, sentences
+from asradapt.text.normalisation import normalise, sentences, spoken_by_token
+from asradapt.text.readings import find_terms
 
 
 @pytest.mark.parametrize(
@@ -19,6 +20,10 @@ from asradapt.text.normalisation import normalise, sentences
         ("pages 3-5 at 10:05", "pages three five at ten oh five"),
         ("¾ of 007", "three quarters of zero zero seven"),
         ("Naïve ﬁle _hy\u00adphen_ हिन्दी 音声", "naïve file hyphen हिन्दी 音声"),
+        ("1 kg, 5 km/h, 20 °C", "one kilogram five kilometers per hour twenty degrees celsius"),
+        ("$5M in 5s at 10:00 a.m.", "five million dollars in five seconds at ten a m"),
+        ("C++: x² + 2 = π", "c plus plus x squared plus two equals pi"),
+        ("η γάτα", "η γάτα"),
         ("9" * 5000, "nine " * 5000),
     ],
     ids=lambda text: text[:12],
@@ -39,3 +44,11 @@ def test_fuzz():
     for changed in mutations(text, 0, 1000, pieces):
         words = [word for sentence in sentences(changed) for word in sentence]
         assert words and not any(letter.isdecimal() for word in words for letter in word)
+
+
+def test_every_way_of_reading_a_text_gives_the_same_words():
+    text = "At 10:05 p.m. St. John paid $5 million, 2 km/h² + 3/4 = -0.5% for C++ and α in x.cpp"
+    for changed in mutations(text, 1, 500, [*"0.,:/-$^_½²°é '", "th", "kg"]):
+        words = normalise(changed)
+        assert [word for term in find_terms(changed) for word in term.readings[0]] == words
+        assert [word for own in spoken_by_token(changed.split(" ")) for word in own] == words

@@ -1,5 +1,7 @@
 """A talk's slides, paper or script as part of its language model."""
 
+import logging
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import torch
@@ -12,6 +14,8 @@ from asradapt.language.ngram_tables import unigram_model
 from asradapt.language.smoothing import fractional_ngram
 from asradapt.lexicon.lexicon import Lexicon, Pronunciation
 from asradapt.lexicon.pronunciation import Pronouncer
+
+logger = logging.getLogger(__name__)
 
 _DISCOUNT = 0.6
 _RARE_LOG_PROB = -13.0  # about twice in a million words
@@ -26,6 +30,7 @@ def add_notes(
     weight: float = 0.1,
     rare_weight: float = 0.02,
     word_weight: float = 1e-3,
+    max_new_words: int | None = 5_000,
 ) -> tuple[LanguageModel, Lexicon, list[Pronunciation]]:
     """Mix in a trigram of the notes, and a flat unigram of their new and rare words.
 
@@ -34,6 +39,8 @@ def add_notes(
         rare_weight: the unigram's share, which lets those words follow any history.
         word_weight: neither share is above this much for each of its words, so that a short list
             does not turn every similar sound into one of its names.
+        max_new_words: of the words that the lexicon lacks, only so many are added, the most
+            frequent ones. More than that are data and not terms, and would only slow the search.
 
     Returns:
         The model, with new words at the end of its vocabulary; a lexicon that has them; and the
@@ -42,7 +49,7 @@ def add_notes(
     for share in weight, rare_weight, word_weight, weight + rare_weight:
         checked_share("each weight of the notes, and their sum,", share)
     sentences = list(sentences)
-    words = list(dict.fromkeys(word for sentence in sentences for word in sentence))
+    words = _distinct_words(sentences, lexicon, max_new_words)
     lexicon, changed = pronouncer.extend(lexicon, words)
     vocabulary = model.vocabulary.extended(word for word in words if word in lexicon)
     new = vocabulary.words[len(model.vocabulary) :]
@@ -64,3 +71,21 @@ def add_notes(
         components.append(rare)
         shares.append(min(rare_weight, word_weight * int(is_rare.sum())))
     return Interpolation(components, [1 - sum(shares), *shares]), lexicon, added
+
+
+def _distinct_words(
+    sentences: Sequence[Sequence[str]], lexicon: Lexicon, max_new_words: int | None
+) -> list[str]:
+    counts = Counter(word for sentence in sentences for word in sentence)
+    new = [word for word, _ in counts.most_common() if word not in lexicon]
+    if max_new_words is not None and (left_out := new[max_new_words:]):
+        logger.warning(
+            "the notes have %d new words; all but the %d most frequent are left out, such as %s. "
+            "Remove any tables of data from them",
+            len(new),
+            max_new_words,
+            ", ".join(word[:30] for word in left_out[:3]),
+        )
+        for word in left_out:
+            del counts[word]
+    return list(counts)
