@@ -37,7 +37,7 @@ _OLD_TTML = re.compile(r"http://www\.w3\.org/2006/(?:04|10)/ttaf1")
 _JSON = re.compile(r'(?:\[\s*)?\{\s*"')
 _COLUMNS = re.compile(
     r'(?i)(?:.{0,80}?[\t,;])??"?(?:start|begin)[\w ()]{0,12}"?(?P<mark>[\t,;])'
-    r'.{0,200}\b(?:text|transcript)\b'
+    r".{0,200}\b(?:text|transcript)\b"
 )
 _LABEL_ROW = re.compile(r"\d+\.\d+\t\d+\.\d+\t")
 _ADVICE = "save it as SRT, WebVTT or plain text"

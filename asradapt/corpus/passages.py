@@ -81,7 +81,11 @@ class Reference:
             words = tuple(to_words(passage.written)) if passage.written else passage.words
             times = passage.word_times
             if times is not None and len(times) != len(words):
-                times = tuple(times[at * len(times) // len(words)] for at in range(len(words))) if times else None
+                times = (
+                    tuple(times[at * len(times) // len(words)] for at in range(len(words)))
+                    if times
+                    else None
+                )
             passages.append(replace(passage, words=words, word_times=times))
         channels = tuple((label, share.read_with(to_words)) for label, share in self.channels)
         return Reference(tuple(passages), self.ignored, channels, to_words)
@@ -115,7 +119,9 @@ class Reference:
         return replace(cls.joined(list(channels.values())), channels=tuple(channels.items()))
 
     @classmethod
-    def from_transcript(cls, transcript: Transcript, to_words: ToWords | None = None) -> "Reference":
+    def from_transcript(
+        cls, transcript: Transcript, to_words: ToWords | None = None
+    ) -> "Reference":
         return cls(
             tuple(
                 timed_passage(Span(part.start, part.end, part.speaker), part.words, to_words)

@@ -33,7 +33,7 @@ def paired_bootstrap(first: Sequence[ErrorCounts], second: Sequence[ErrorCounts]
     counts = np.array([[(b.errors, b.reference_length) for b in own] for own in (first, second)])
 
     def difference(blocks: np.ndarray) -> float:
-        errors, lengths = counts[:, blocks].sum(1).T
+        errors, lengths = (np.bincount(blocks, minlength=len(first)) @ counts).T
         before, after = 100 * errors / lengths.clip(min=1)
         return float(after - before)
 

@@ -63,7 +63,12 @@ class ReadingGraph:
         return graph
 
     def _add_parts(
-        self, parts: Sequence[Part], node: int, place: int, is_first: bool = True, is_outermost: bool = True
+        self,
+        parts: Sequence[Part],
+        node: int,
+        place: int,
+        is_first: bool = True,
+        is_outermost: bool = True,
     ) -> int:
         """Add them after `node`, and return the node that follows. All words get one `place`."""
         for part in parts:

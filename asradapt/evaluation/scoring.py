@@ -102,7 +102,11 @@ def scored_places(reference: Reference, transcript: Transcript) -> list[int]:
 
 def _heard_steps(reference: Reference, transcript: Transcript) -> Iterator[tuple[int, Step]]:
     """An optional word that was left out goes with the word before it."""
-    parts = [own for utterance in transcript.utterances for own in spoken_parts(utterance.words, reference.to_words)]
+    parts = [
+        own
+        for utterance in transcript.utterances
+        for own in spoken_parts(utterance.words, reference.to_words)
+    ]
     places = [place for place, own in enumerate(parts) for _ in own]
     place = 0
     for step in _steps(reference, Reference.from_transcript(transcript, reference.to_words)):
@@ -112,7 +116,9 @@ def _heard_steps(reference: Reference, transcript: Transcript) -> Iterator[tuple
             yield place, step
 
 
-def score_paths(reference: Path, hypothesis: Path, unit: str = "word", to_words: ToWords | None = None) -> dict[str, ErrorCounts]:
+def score_paths(
+    reference: Path, hypothesis: Path, unit: str = "word", to_words: ToWords | None = None
+) -> dict[str, ErrorCounts]:
     """The errors of each recording that both paths, files or folders in any format, have.
 
     `to_words` reads both sides in place of the rules of English.
@@ -134,7 +140,10 @@ def score_paths(reference: Path, hypothesis: Path, unit: str = "word", to_words:
     if _length(listed.values()) > _length(references[name] for name in scored):
         logger.warning("%s lacks some recordings of %s; they are not scored", hypothesis, reference)
     if to_words:
-        references, hypotheses = ({name: side[name].read_with(to_words) for name in scored} for side in (references, hypotheses))
+        references, hypotheses = (
+            {name: side[name].read_with(to_words) for name in scored}
+            for side in (references, hypotheses)
+        )
     return {
         name: ErrorCounts.from_alignment(_align(references[name], hypotheses[name], unit))
         for name in scored

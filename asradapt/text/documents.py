@@ -142,7 +142,9 @@ def _warn_once(unread: tuple[Path, ...]) -> None:
     logger.warning("%s%s is left out; save it as %s", unread[0], more, _KINDS)
 
 
-def read_written_sentences(paths: Path | Iterable[Path], known: Container[str] = ()) -> Iterator[str]:
+def read_written_sentences(
+    paths: Path | Iterable[Path], known: Container[str] = ()
+) -> Iterator[str]:
     """The sentences of a document, a folder of documents, or several of either.
 
     Marks such as `<s>` and `[noise]` are no words. `known` is as for `read_document`.

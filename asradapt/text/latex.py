@@ -11,8 +11,7 @@ from pylatexenc.macrospec import EnvironmentSpec, MacroSpec
 
 # The arguments of commands: "[" is optional, "{" is not shown, "T" is text, and "P" a paragraph.
 _COMMANDS = {
-    "T": "emph text textbf textit textmd textrm textsc textsf textsl texttt textup mbox "
-    "underline",
+    "T": "emph text textbf textit textmd textrm textsc textsf textsl texttt textup mbox underline",
     "*[P": "title subtitle author institute part chapter section subsection subsubsection "
     "paragraph subparagraph frametitle framesubtitle caption footnote note keywords",
     "[{T": "textcolor colorbox href hyperlink hypertarget foreignlanguage rotatebox scalebox "

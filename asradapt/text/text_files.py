@@ -63,7 +63,9 @@ def numbered_lines(path: Path, *, composed: bool = True) -> Iterator[tuple[int, 
     with _opened(path) as stream:
         sample = stream.read(_SAMPLE_BYTES)
         if len(sample) < _SAMPLE_BYTES:
-            yield from enumerate((line.rstrip("\n") for line in io.StringIO(read_text(path, composed=composed))), 1)
+            yield from enumerate(
+                (line.rstrip("\n") for line in io.StringIO(read_text(path, composed=composed))), 1
+            )
             return
         encoding = _detect_encoding(sample[: sample.rfind(b"\n") + 1] or sample, path)
         stream.seek(0)

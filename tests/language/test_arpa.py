@@ -119,7 +119,9 @@ def test_fuzz(read):
 
 
 def test_composed_and_decomposed_twins_become_one_word(tmp_path, caplog):
-    unigrams = "".join(f"{math.log10(0.25)} {w}\n" for w in ("caf\u00e9", "cafe\u0301", "a", "</s>"))
+    unigrams = "".join(
+        f"{math.log10(0.25)} {w}\n" for w in ("caf\u00e9", "cafe\u0301", "a", "</s>")
+    )
     text = f"\\data\\\nngram 1=5\n\\1-grams:\n-99 <s>\n{unigrams}\\end\\\n"
     (tmp_path / "a.arpa").write_text(text, encoding="utf-8")
     model = read_arpa(tmp_path / "a.arpa")

@@ -103,7 +103,9 @@ def test_fuzz(read, monkeypatch):
         ("no-such", "ascii", "yes"),
     ],
 )
-def test_the_declared_encoding_counts_unless_the_bytes_contradict_it(tmp_path, declared, saved, word):
+def test_the_declared_encoding_counts_unless_the_bytes_contradict_it(
+    tmp_path, declared, saved, word
+):
     text = f"#JSGF V1.0 {declared} xx;\ngrammar g;\npublic <a> = {word};\n"
     (tmp_path / "a.jsgf").write_bytes(text.encode(saved))
     assert word in read_jsgf(tmp_path / "a.jsgf")[0]
