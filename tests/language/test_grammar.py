@@ -108,4 +108,4 @@ def test_the_declared_encoding_counts_unless_the_bytes_contradict_it(
 ):
     text = f"#JSGF V1.0 {declared} xx;\ngrammar g;\npublic <a> = {word};\n"
     (tmp_path / "a.jsgf").write_bytes(text.encode(saved))
-    assert word in read_jsgf(tmp_path / "a.jsgf")[0]
+    assert word in grammar.read_jsgf(tmp_path / "a.jsgf")[0]
