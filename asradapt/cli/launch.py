@@ -25,7 +25,7 @@ from omegaconf.errors import OmegaConfBaseException
 from asradapt.cli.arguments import hydra_arguments
 from asradapt.cli.checks import check_settings
 from asradapt.cli.config_files import CONFIG_FOLDER, forgiving_files
-from asradapt.cli.mistakes import explained
+from asradapt.cli.mistakes import explained, is_from_hydra
 from asradapt.errors import AsrAdaptError
 
 _MISTAKES = (AsrAdaptError, OSError, HydraException, OmegaConfBaseException)
@@ -76,7 +76,9 @@ def launch(command: str, arguments: Sequence[str]) -> int:
             mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
         ):
             hydra.main(str(CONFIG_FOLDER), command, version_base="1.3")(task)()
-    except (HydraException, OmegaConfBaseException) as error:
+    except (HydraException, OmegaConfBaseException, ValueError, AssertionError) as error:
+        if not is_from_hydra(error):
+            raise
         raise AsrAdaptError(explained(error, CONFIG_FOLDER, given)) from error
     _show(outcomes)
     return int(any(outcome.error or outcome.summary.get("failed") for outcome in outcomes))

@@ -1,13 +1,15 @@
 """One line on what is wrong with a configuration, in place of Hydra's paragraphs."""
 
 import re
+import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from hydra.errors import MissingConfigException, OverrideParseException
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from asradapt.errors import AsrAdaptError
 
@@ -26,6 +28,10 @@ def explained(error: Exception, config_folder: Path, own_folders: Sequence[str] 
         cause = cause.__cause__
     if isinstance(error, MissingConfigException) and error.options:
         return _missing_choice(str(error.missing_cfg_file), error.options, own_folders)
+    if stray := re.match(
+        r"In '(experiment/.*)': Could not find 'experiment/(\w+)/(.*)'", str(error)
+    ):
+        return f"{stray[1]}.yaml: under `defaults:`, write `- override /{stray[2]}: {stray[3]}`"
     if isinstance(error, OverrideParseException):
         return (
             f"{error.override}: is not in Hydra's syntax for key=value; inside a list or a "
@@ -39,7 +45,16 @@ def explained(error: Exception, config_folder: Path, own_folders: Sequence[str] 
         return _unknown_setting(unknown[1], config_folder)
     if missing := re.match(r"Missing mandatory value: (\S+)", str(error)):
         return f"{missing[1]}= is needed; see --help"
-    return " ".join(str(error).split("\n\n")[0].split())
+    if clash := re.match(r"In '(.*?)': .*Cannot merge (Dict|List)Config", str(error), re.DOTALL):
+        return f"{clash[1]}.yaml: has a list where `key: value` lines belong, or the reverse"
+    return " ".join(str(error).split("\n\n")[0].split()) or "a `defaults:` list is malformed"
+
+
+def is_from_hydra(error: Exception) -> bool:
+    """Hydra answers some mistakes in a `defaults:` list with a plain ValueError or assertion."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    is_raised_there = frame.f_globals.get("__name__", "").startswith("hydra.")
+    return is_raised_there or isinstance(error, HydraException | OmegaConfBaseException)
 
 
 def first_cause(error: BaseException) -> str:
@@ -63,6 +78,8 @@ def needs_step_name(key: str) -> str:
 
 def _missing_choice(file: str, options: Sequence[str], own_folders: Sequence[str]) -> str:
     group, _, name = file.rpartition("/")
+    if group.startswith("hydra/"):
+        return f"there is no {group}={name}; install its plugin, or choose: {', '.join(options)}"
     if "/" in group or name.endswith(".yaml"):
         return _OWN_EXPERIMENT
     for folder in map(Path, own_folders):

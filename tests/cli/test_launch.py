@@ -64,6 +64,8 @@ def test_bare_paths_for_a_command_that_has_no_input(asradapt):
         ("weighting._target_=no.Such", "no.Such"),
         ("weighting._target_=asradapt.Such", "cannot be imported: ModuleNotFoundError: No module"),
         ("experiment=mine/experiment/a.yaml", "--config-dir DIR experiment=NAME"),
+        ("hydra/launcher=elsewhere", "install its plugin"),
+        ("track=1.5", "track=1.5: give a number"),
         ("model=nowhere", "nowhere"),
         ("profile=talk.wav", "talk.wav"),
         ("reference=nowhere", "nowhere"),

@@ -57,6 +57,9 @@ def test_a_file_takes_effect_however_it_was_saved(with_file, content):
         ("adaptation:\n\titerations: 0\n", "own.yaml:2: has a tab"),
         ("jobs: 1\njobs: 2\n", "own.yaml:2: while constructing a mapping, found duplicate key"),
         ("jobs=1\n", "own.yaml: expected lines of the form"),
+        ("defaults: online", "'experiment/own', defaults must be a list"),
+        ("defaults: [weighting: rover]", "write `- override /weighting: rover`"),
+        ("acoustic: [map]", "own.yaml: has a list where"),
         ("weighting: posterior", "write `- override /weighting: posterior`"),
         ("acoustic: {_target_: asradapt.Map}", "give +acoustic.NAME._target_="),
         ("acoustic: {mlr: {prior: 3}}", "acoustic.mlr: names no class"),
@@ -100,7 +103,6 @@ def test_a_key_that_nothing_reads_is_named(with_file, caplog):
 
 
 def test_a_failed_job_in_another_process_fails_the_sweep(asradapt):
-    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     write("a.txt", "one two")
     launcher = "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"
     run = asradapt("score", "-m", *launcher, "reference=a.txt", "hypothesis=Ü.txt,a.txt")
