@@ -163,9 +163,10 @@ def _located(key: str, path: str) -> Any:
             raise
         except Exception as error:  # importing runs the user's own code
             hint = ""
-            if found is not None:
-                hint = did_you_mean(name, [own for own in dir(found) if own != name])
-            elif isinstance(error, ModuleNotFoundError) and error.name == name:
+            is_absent = getattr(error, "name", None) in (name, ".".join(names[:depth]))
+            if is_absent and found is not None:
+                hint = did_you_mean(name, dir(found))
+            elif is_absent:
                 hint = f" Write MODULE.CLASS, with {name}.py in the working folder or --config-dir"
             raise AsrAdaptError(
                 f"{key}._target_={path} cannot be imported: {first_cause(error)}.{hint}"

@@ -1,16 +1,21 @@
 """From the paths that the user gave to jobs, grouped by speaker."""
 
 import logging
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from asradapt.audio.media import channel_count
+from asradapt.audio.segmentation import without_overlap
 from asradapt.audio.source import Failure, Source
 from asradapt.corpus.passages import Reference
 from asradapt.corpus.recordings import find_sources
-from asradapt.corpus.references import read_references, read_spans
+from asradapt.corpus.references import read_channel_spans, read_references
 from asradapt.errors import AsrAdaptError
 from asradapt.text.documents import find_notes
+from asradapt.text.names import file_stem
 
 logger = logging.getLogger(__name__)
 
@@ -35,6 +40,68 @@ class Job:
         return named | set(self.source.speakers)
 
 
+def with_segments(sources: Sequence[Source], stm: Path | None) -> list[Source]:
+    """The sources with the times and speakers of an STM file.
+
+    One for which it names several channels becomes a source for each, such as `talk-A`.
+    """
+    if stm is None or not sources:
+        return list(sources)
+    found = read_channel_spans(stm, [source.name for source in sources])
+    parts = []
+    for source in sources:
+        if not (channels := found.get(source.name)):
+            logger.warning("%s: has no segments for %s, which is cut at pauses", stm, source.name)
+            parts.append(source)
+            continue
+        numbers = _channel_numbers(source, sorted(channels), stm)
+        for label, spans in sorted(channels.items()):
+            part = replace(source, channel=numbers[label], stm_label=(source.name, label))
+            if len(channels) > 1:
+                name = file_stem(f"{source.name}-{label}")
+                part = replace(part, name=name, input=f"{source.input}: channel {label}")
+            parts.append(replace(part, spans=tuple(without_overlap(spans, part.input))))
+    [(name, uses)] = Counter(part.name.lower() for part in parts).most_common(1)
+    if uses > 1:
+        raise AsrAdaptError(f"{stm}: a channel would take the name of {name}; rename that file")
+    return parts
+
+
+def _channel_numbers(
+    source: Source, labels: Sequence[str], stm: Path
+) -> dict[str, int | tuple[int, ...] | None]:
+    """NIST counts channels from A or from 1. A lone first one stands for the whole recording."""
+    first = 0 if "0" in labels else 1
+    numbers = {
+        label: int(label) - first if label.isdecimal() else ord(label.upper()[0]) - ord("A")
+        for label in labels
+        if re.fullmatch("[0-9]{1,4}|[A-Ha-h]", label)
+    }
+    is_whole = len(labels) == 1 and numbers.get(labels[0], 0) <= 0
+    if is_whole or source.channel is not None or _is_mono(source):
+        return dict.fromkeys(labels, source.channel)
+    if unknown := [label for label in labels if numbers.get(label, -1) < 0]:
+        raise AsrAdaptError(f"{stm}: {unknown[0]!r} is no channel; they are A, B, ... or 1, 2, ...")
+    return dict(numbers)
+
+
+def _is_mono(source: Source) -> bool:
+    try:
+        return isinstance(source.location, Path) and channel_count(source.location) == 1
+    except AsrAdaptError:  # told when it is transcribed
+        return False
+
+
+def with_stm_labels(sources: Sequence[Source], references: Mapping[str, Reference]) -> list[Source]:
+    """Each source with the channel that its reference names, which sclite wants in the CTM too."""
+    labelled = []
+    for source in sources:
+        channels = references[source.name].channels if source.name in references else ()
+        own = (source.name, channels[0][0]) if len(channels) == 1 else None
+        labelled.append(replace(source, stm_label=source.stm_label or own))
+    return labelled
+
+
 def make_jobs(
     sources: Sequence[Source],
     *,
@@ -43,22 +110,14 @@ def make_jobs(
     known_words: Mapping[str, Reference] | None = None,
     output: Path | None = None,
 ) -> list[Job]:
-    """`segments` gives times and speakers only. `known_words` is for supervised adaptation only.
+    """`segments` is an STM for `with_segments`. `known_words` is for supervised adaptation only.
 
     Transcripts in an `output` folder inside `notes` are not taken for notes.
     """
-    spans = (
-        read_spans(segments, [source.name for source in sources]) if segments and sources else {}
-    )
     jobs = []
-    for source in sources:
-        if source.name in spans:
-            source = replace(source, spans=tuple(spans[source.name]))
-        elif segments:
-            logger.warning(
-                "%s: has no segments for %s, which is cut at pauses", segments, source.name
-            )
-        documents = tuple(find_notes(notes, source.name)) if notes else ()
+    for source in with_segments(sources, segments):
+        talk = source.stm_label[0] if source.stm_label else source.name
+        documents = tuple(find_notes(notes, talk)) if notes else ()
         if notes and output and output.resolve().is_relative_to(notes.resolve()):
             documents = tuple(
                 own for own in documents if output.resolve() not in own.resolve().parents
@@ -78,12 +137,14 @@ def jobs_with_known_words(
     reference: Path,
     segments: Path | None = None,
     allow_commands: bool = False,
+    track: int | str | None = None,
 ) -> tuple[list[Job], list[Failure]]:
     """A job for each recording that `reference` has words for, and a failure for each other."""
-    sources, failures = find_sources(inputs, allow_commands=allow_commands)
+    sources, failures = find_sources(inputs, allow_commands=allow_commands, track=track)
+    sources = with_segments(sources, segments)
     known = read_references(reference, [source.name for source in sources]) if sources else {}
     jobs = []
-    for job in make_jobs(sources, segments=segments, known_words=known):
+    for job in make_jobs(with_stm_labels(sources, known), known_words=known):
         if job.known_words is not None and job.known_words.words:
             jobs.append(job)
         else:
