@@ -1,11 +1,20 @@
-"""Composes H, C, L and G."""
+"""Composes the HMMs (H), their context dependency (C), the lexicon (L) and a word graph (G)."""
 
 import numpy as np
 
 from asradapt.acoustic.hmm import Hmm
 from asradapt.errors import AsrAdaptError
-from asradapt.graph import network_kernel
 from asradapt.graph.network import NONE, Network
+from asradapt.graph.network_kernel import (
+    G_STATE,
+    ContextDependency,
+    GroupedGrammar,
+    Groups,
+    PhoneSequences,
+    Transducers,
+    Workspace,
+    compose,
+)
 from asradapt.graph.pronunciations import Pronunciations
 from asradapt.graph.ragged import ranges
 from asradapt.language.word_graph import NO_BACKOFF, WordGraph
@@ -18,38 +27,46 @@ class HclgCompiler:
 
     Fillers may stand between any two words. In a back-off graph, they are reached by backing
     off, which keeps it small; rescoring restores the history across them.
+
+    Args:
+        hmm: H and C.
+        pronunciations: L.
     """
 
     def __init__(self, hmm: Hmm, pronunciations: Pronunciations) -> None:
         self.pronunciations = pronunciations
-        self._tying = hmm.tying.cpu().numpy()
-        self._sequences = hmm.sequences.cpu().numpy()
-        self._classes = hmm.context_classes.cpu().numpy()
-        self.num_classes = self._tying.shape[2]
+        self._H = hmm.sequences.cpu().numpy()
+        self._C = ContextDependency(hmm.context_classes.cpu().numpy(), hmm.tying.cpu().numpy())
+        self._L = PhoneSequences(pronunciations.first_phone, pronunciations.phones)
+        self.num_classes = self._C.hmms.shape[2]
 
     def compile(self, graph: WordGraph, *, extensible: bool = False) -> Network:
-        """`extensible` prepares the state that others back off to for `Network.with_words`."""
+        """HCLG, with `graph` as G. Its words are ids in the vocabulary of `pronunciations`.
+
+        Args:
+            extensible: prepare the state that others back off to for `Network.with_words`.
+        """
         is_lowest = graph.backoff_targets == NO_BACKOFF
         num_fillers = np.where(is_lowest, self.pronunciations.num_fillers, 0)
         num_fillers[0] = max(1, num_fillers[0])
-        return self._build(graph, num_fillers, int(np.argmax(is_lowest)) if extensible else NONE)
+        return self._compose(graph, num_fillers, int(np.argmax(is_lowest)) if extensible else NONE)
 
     def compile_extra(self, words: np.ndarray) -> Network:
-        """A loop of `words`, each with score zero, for `Network.with_words`."""
+        """A loop of the ids `words`, each with score zero, for `Network.with_words`."""
         graph = WordGraph.from_arcs([(0, 0, word, 0.0) for word in words.tolist()], {})
-        return self._build(graph, np.zeros(1, np.int64), 0)
+        return self._compose(graph, np.zeros(1, np.int64), 0)
 
-    def _build(self, graph: WordGraph, num_fillers: np.ndarray, unigram_state: int) -> Network:
-        sources = self._sources(graph, num_fillers, unigram_state)
-        num_groups = len(sources.first_arc) - 1
-        lengths = np.diff(sources.first_phone[sources.arcs[:, 1] + [[0], [1]]], axis=0)
-        trie_size = (int(lengths.sum()) + 4 * self.num_classes + int(num_fillers.max()) + 8) * (
-            self._sequences.shape[1] + 1
-        )
-        guess = 32 * len(sources.arcs) + 64 * self.num_classes**2 + 4096
+    def _compose(self, graph: WordGraph, num_fillers: np.ndarray, unigram_state: int) -> Network:
+        H, C, L, G = self._H, self._C, self._L, self._grouped(graph, num_fillers, unigram_state)
+        num_groups = len(G.first_arc) - 1
+        groups = Groups(*(np.empty(num_groups, kind) for kind in (np.int64, np.int64, np.float32)))
+        num_phones = (L.first_phone[G.pronunciations + 1] - L.first_phone[G.pronunciations]).sum()
+        most_hmms = int(num_phones) + 4 * self.num_classes + int(num_fillers.max()) + 8
+        trie_size = most_hmms * (H.shape[1] + 1)
+        # The network's size is not known beforehand, so a guess grows until it fits.
+        guess = 32 * len(G.targets) + 64 * self.num_classes**2 + 4096
         size = min(1 << guess.bit_length(), 1 << 23)
-        groups = np.empty((num_groups, 2), np.int64), np.empty(num_groups, np.float32)
-        while not network_kernel.build(sources, space := _workspace(size, trie_size), *groups):
+        while not compose(Transducers(H, C, L, G), space := _workspace(size, trie_size), groups):
             size *= 4
             if size > MAX_LINKS:
                 raise AsrAdaptError(
@@ -62,56 +79,62 @@ class HclgCompiler:
             space.scores[:links].copy(),
             space.first_link[: lists + 1].copy(),
             space.nodes[:nodes].copy(),
-            space.junctions[:junctions, :3].copy(),
-            graph.backoff_scores[space.junctions[:junctions, 3]].astype(np.float32),
+            space.junctions[:junctions, :G_STATE].copy(),
+            graph.backoff_scores[space.junctions[:junctions, G_STATE]].astype(np.float32),
         )
 
-    def _sources(
+    def _grouped(
         self, graph: WordGraph, num_fillers: np.ndarray, unigram_state: int
-    ) -> network_kernel.Sources:
-        table, classes = self.pronunciations, self._classes
-        first, counts = table.rows_of(graph.words)
-        spoken = ranges(first, counts)
-        arcs = np.repeat(np.arange(len(counts)), counts)
-        starts = table.first_phone[spoken]
-        is_single = table.first_phone[spoken + 1] == starts + 1
-        phones = table.phones[starts]
-        places = graph.sources[arcs].astype(np.int64) * self.num_classes + classes[phones]
-        seconds = np.where(is_single, NONE, classes[table.phones[starts + ~is_single]])
-        keys = (places * len(classes) + phones) * (self.num_classes + 1) + seconds + 1
-        order = np.argsort(keys, kind="stable")
-        arcs, spoken, places = arcs[order], spoken[order], places[order]
-        first_arc = np.flatnonzero((np.diff(keys[order], prepend=-1) != 0) | is_single[order])
+    ) -> GroupedGrammar:
+        """An arc for each pronunciation, sorted by state, first phone and second phone's class."""
+        L, classes = self._L, self._C.classes
+        first, counts = self.pronunciations.rows_of(graph.words)
+        pronunciations = ranges(first, counts)
+        word_arcs = np.repeat(np.arange(len(counts)), counts)
 
-        continues = np.zeros((graph.num_states, self.num_classes), bool)
-        continues.flat[places] = True
-        continues[:, classes[table.phones[0]]] = True
+        starts = L.first_phone[pronunciations]
+        has_one_phone = L.first_phone[pronunciations + 1] == starts + 1
+        first_phones = L.phones[starts]
+        second_classes = np.where(has_one_phone, NONE, classes[L.phones[starts + ~has_one_phone]])
+        # A place is a state of G with the class of the next phone.
+        states = graph.sources[word_arcs].astype(np.int64)
+        places = states * self.num_classes + classes[first_phones]
+        keys = (places * len(classes) + first_phones) * (self.num_classes + 1) + second_classes + 1
+        order = np.argsort(keys, kind="stable")
+        word_arcs, places = word_arcs[order], places[order]
+        first_arc = np.flatnonzero((np.diff(keys[order], prepend=-1) != 0) | has_one_phone[order])
+
+        can_follow = self._can_follow(graph, places, unigram_state)
+        return GroupedGrammar(
+            targets=graph.targets[word_arcs].astype(np.int64),
+            pronunciations=pronunciations[order].astype(np.int64),
+            scores=graph.scores[word_arcs],
+            first_arc=np.append(first_arc, len(word_arcs)),
+            first_group=np.searchsorted(places[first_arc], np.arange(can_follow.size + 1)),
+            can_follow=can_follow,
+            num_fillers=num_fillers,
+            final_scores=graph.final_scores,
+            backoff_targets=graph.backoff_targets,
+            unigram_state=unigram_state,
+        )
+
+    def _can_follow(self, graph: WordGraph, places: np.ndarray, unigram_state: int) -> np.ndarray:
+        """(states, classes): silence, and the first phones of a state's and lower states' arcs."""
+        can_follow = np.zeros((graph.num_states, self.num_classes), bool)
+        can_follow.flat[places] = True
+        can_follow[:, self._C.classes[self._L.phones[0]]] = True
         if unigram_state != NONE:
-            continues[unigram_state] = True
+            can_follow[unigram_state] = True  # Words that are added later may start with any phone.
         lower = graph.backoff_targets
         while (backs_off := lower != NO_BACKOFF).any():
-            continues[backs_off] |= continues[lower[backs_off]]
+            can_follow[backs_off] |= can_follow[lower[backs_off]]
             lower = np.where(backs_off, graph.backoff_targets[lower], NO_BACKOFF)
-        return network_kernel.Sources(
-            self._tying,
-            self._sequences,
-            classes,
-            table.first_phone,
-            table.phones,
-            np.stack([graph.targets[arcs].astype(np.int64), spoken], axis=1),
-            graph.scores[arcs],
-            np.append(first_arc, len(arcs)),
-            np.searchsorted(places[first_arc], np.arange(continues.size + 1)),
-            continues,
-            num_fillers,
-            graph.final_scores,
-            graph.backoff_targets,
-            unigram_state,
-        )
+        return can_follow
 
 
-def _workspace(size: int, trie_size: int) -> network_kernel.Workspace:
-    return network_kernel.Workspace(
+def _workspace(size: int, trie_size: int) -> Workspace:
+    """Room for `size` links, which is a power of two, and for `trie_size` rows of tries."""
+    return Workspace(
         counts=np.zeros(6, np.int64),
         links=np.empty((size, 3), np.int32),
         scores=np.empty(size, np.float32),
