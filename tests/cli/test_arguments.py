@@ -1,5 +1,6 @@
 """Whatever the shell hands over as a path reaches the configuration unchanged."""
 
+import random
 from pathlib import Path
 
 import pytest
@@ -92,3 +93,11 @@ def test_a_setting_that_replaces_another_is_told(caplog):
     assert "experiment=mllr replaces the earlier experiment=map" in caplog.text
     with pytest.raises(AsrAdaptError, match="--config-dir is given twice"):
         hydra_arguments(["--config-dir", "a", "-cd=b"])
+
+
+def test_any_new_path_survives_as_an_output():
+    generator = random.Random(0)
+    for _ in range(100):
+        path = "new/" + "".join(generator.choices("aÜ (),=[]{}'\"\\:*~#", k=6)) + "z"
+        for prefix in "", "++":
+            assert settings(f"{prefix}output={path}") == {"output": path}

@@ -1,13 +1,16 @@
 """Settings files as people save them, classes of their own, and sweeps in other processes."""
 
+import random
 import sys
 from pathlib import Path
 
 import pytest
 import yaml
 
+from asradapt.cli.config_files import FileConfigSource
 from asradapt.cli.display import show_summary
 from asradapt.cli.user_code import source_files
+from asradapt.errors import AsrAdaptError
 
 HEADER, BODY = "# @package _global_\n", "adaptation:\n  iterations: 7\n"
 CLASSES = """import asradapt
@@ -132,3 +135,33 @@ def test_a_class_depends_on_all_that_its_module_imports(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     assert source_files("own_step") == sorted(tmp_path / name for name in files)
     assert "own_tools" not in sys.modules
+
+
+def test_a_damaged_file_gives_settings_or_our_error(tmp_path):
+    generator, source = random.Random(0), FileConfigSource("test", str(tmp_path))
+    pieces = [
+        b"",
+        b"\n",
+        b"\t",
+        b"\0",
+        b"\xff",
+        b"${",
+        b"[",
+        b"'",
+        b"&a *a",
+        b"!!set ",
+        b"- ",
+        b"? ",
+    ]
+    outcomes = set()
+    for _ in range(150):
+        data = bytearray((HEADER + BODY + "lm: [1, {a: b}]\n").encode())
+        for _ in range(generator.randint(1, 3)):
+            at = generator.randrange(len(data))
+            data[at : at + generator.randint(0, 4)] = generator.choice(pieces)
+        write(tmp_path / "experiment/own.yaml", bytes(data))
+        try:
+            outcomes.add(type(source.load_config("experiment/own").config).__name__)
+        except AsrAdaptError as error:
+            outcomes.add("own.yaml" in str(error))
+    assert outcomes == {"DictConfig", True}
