@@ -37,7 +37,7 @@ def with_language_files(
 
     keep_case = WordReader(model.lexicon.vocabulary).keeps_case
     if lm is not None:
-        model = model.replace(language_model=read_ngram(lm))
+        model = model.replace(language_model=read_ngram(lm, keep_case))
     if lexicon is not None:
         model = model.replace(lexicon=read_lexicon(lexicon, keep_case))
     pronouncer = Pronouncer(model.lexicon, pronunciations, is_users_own=lexicon is not None)
@@ -123,7 +123,7 @@ def with_grammar(
         vocabulary = Vocabulary([SENTENCE_START, SENTENCE_END, *units])
         graph = word_loop(vocabulary)
     else:
-        vocabulary, graph = read_jsgf(Path(grammar), max_depth)
+        vocabulary, graph = read_jsgf(Path(grammar), max_depth, pronouncer.reader.keeps_case)
         words = [word for word in vocabulary.words if word not in (SENTENCE_START, SENTENCE_END)]
         lexicon = pronouncer.extend(model.lexicon, words)[0]
         if unknown := [word for word in words if word not in lexicon]:

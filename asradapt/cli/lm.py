@@ -13,8 +13,7 @@ from asradapt.errors import AsrAdaptError
 _MANUAL = """\
 usage: asradapt lm COMMAND KEY=VALUE...
 
-  train        text=PATH output=FILE [order=3] [vocabulary=FILE] [keep_case=false]
-               [english=true|false]
+  train        text=PATH output=FILE [order=3] [vocabulary=FILE] [english=true|false]
                a modified Kneser-Ney n-gram from raw text
   interpolate  model=A model=B... output=FILE (text=PATH | weights=[0.7,0.3])
                one n-gram from several; EM fits the weights to the text
@@ -29,9 +28,9 @@ usage: asradapt lm COMMAND KEY=VALUE...
 
 A MODEL is an ARPA file (plain or gzipped), a Sphinx .lm.bin, or the word "embedded".
 An output whose name ends in .gz is gzipped. text= is a document or a folder of them, and may be
-repeated. vocabulary= is a word list or a lexicon, whose words are used as they stand;
-keep_case=true also keeps their capitals. Numbers are spelled out only in English, which is judged
-from the words unless english= says so.
+repeated. vocabulary= is a word list or a lexicon, whose words are used as they stand.
+Numbers are spelled out only in English, which is judged from the words unless english= says so.
+Every command takes keep_case=true, for words that differ only in their capitals.
 
 examples:
   asradapt lm train text=papers/ output=papers.arpa.gz

@@ -20,8 +20,9 @@ from asradapt.language.smoothing import token_stream, train_ngram
 from asradapt.language.word_classes import cluster_words, expected_bigrams, text_bigrams
 from asradapt.lexicon.coverage import compare_words
 from asradapt.lexicon.lexicon_file import read_lexicon, read_word_list
-from asradapt.lexicon.word_reader import WordReader, read_written_sentences
+from asradapt.lexicon.word_reader import WordReader
 from asradapt.runtime.storage import write_text
+from asradapt.text.documents import read_written_sentences
 
 logger = logging.getLogger(__name__)
 
@@ -38,18 +39,21 @@ def _train(
     keep_case: bool = False,
     english: bool | None = None,
 ) -> None:
-    if keep_case and not vocabulary:
-        raise AsrAdaptError("keep_case=true needs the words' spellings in vocabulary=")
-    words = read_word_list(vocabulary, keep_case) if vocabulary else None
+    words = _word_list(vocabulary, keep_case)
     _write(output, train_ngram(_sentences(text, words, english), order, words))
 
 
 def _interpolate(
-    model: Sequence[Path], output: Path, text: Sequence[Path] = (), weights: Sequence[float] = ()
+    model: Sequence[Path],
+    output: Path,
+    text: Sequence[Path] = (),
+    weights: Sequence[float] = (),
+    keep_case: bool = False,
 ) -> None:
     if len(model) < 2 or bool(text) == bool(weights):
         raise AsrAdaptError("interpolate needs two models or more, and either text= or weights=")
-    mixture = NgramMixture.from_models(list(map(_read, model)), weights or [1.0] * len(model))
+    models = [_read(path, keep_case) for path in model]
+    mixture = NgramMixture.from_models(models, weights or [1.0] * len(model))
     sentences = list(_reader_for(mixture.vocabulary, model).sentences(text))
     if text and not sentences:
         raise AsrAdaptError(f"{_listed(text)}: holds no words")
@@ -68,10 +72,11 @@ def _prune(
     size: int | None = None,
     threshold: float | None = None,
     order: int | None = None,
+    keep_case: bool = False,
 ) -> None:
     if size is None and threshold is None and order is None:
         raise AsrAdaptError("prune needs size=, threshold= or order=")
-    ngram = _read(model)
+    ngram = _read(model, keep_case)
     if order is not None:
         ngram = truncate(ngram, order)
     if size is not None or threshold is not None:
@@ -79,8 +84,8 @@ def _prune(
     _write(output, ngram)
 
 
-def _perplexity(model: Path, text: Sequence[Path]) -> None:
-    ngram = _read(model)
+def _perplexity(model: Path, text: Sequence[Path], keep_case: bool = False) -> None:
+    ngram = _read(model, keep_case)
     result = perplexity(ngram, _reader_for(ngram.vocabulary, [model]).sentences(text))
     print(
         f"perplexity {result.value:.2f} on {result.sentences} sentences of {result.words} "
@@ -88,10 +93,12 @@ def _perplexity(model: Path, text: Sequence[Path]) -> None:
     )
 
 
-def _convert(model: Path, output: Path, lexicon: Path | None = None) -> None:
-    ngram = _read(model)
+def _convert(
+    model: Path, output: Path, lexicon: Path | None = None, keep_case: bool = False
+) -> None:
+    ngram = _read(model, keep_case)
     if lexicon:
-        found = compare_words(ngram, read_lexicon(lexicon))
+        found = compare_words(ngram, read_lexicon(lexicon, keep_case))
         print(
             f"{len(found.unpronounced)} words are only in the model, "
             f"and {len(found.unmodelled)} only in the lexicon"
@@ -105,15 +112,16 @@ def _classes(
     model: Path | None = None,
     classes: int = 500,
     vocabulary: Path | None = None,
+    keep_case: bool = False,
     english: bool | None = None,
 ) -> None:
     if bool(text) == bool(model) or (model and vocabulary):
         raise AsrAdaptError("classes needs either model=, or text= and perhaps vocabulary=")
     if model:
-        ngram = _read(model)
+        ngram = _read(model, keep_case)
         words, bigrams = ngram.vocabulary, expected_bigrams(ngram)
     else:
-        listed = read_word_list(vocabulary) if vocabulary else None
+        listed = _word_list(vocabulary, keep_case)
         words, stream = token_stream(_sentences(text, listed, english), listed)
         bigrams = text_bigrams(words, stream)
     if not bigrams.nnz:
@@ -151,7 +159,7 @@ def _sentences(
     text: Sequence[Path], vocabulary: Vocabulary | None, english: bool | None
 ) -> Iterator[list[str]]:
     """The text in the words of `vocabulary`, and then a warning about whatever was left out."""
-    written = read_written_sentences(text)
+    written = read_written_sentences(text, vocabulary or ())
     if vocabulary is None:
         sample = list(islice(written, _SAMPLE_SENTENCES))
         reader, written = _reader_for_text(sample, english), chain(sample, written)
@@ -179,8 +187,14 @@ def _listed(paths: Sequence[Path]) -> str:
     return ", ".join(map(str, paths))
 
 
-def _read(path: Path) -> BackoffNgram:
-    return load_model().language_model if path == _EMBEDDED else read_ngram(path)
+def _word_list(path: Path | None, keep_case: bool) -> Vocabulary | None:
+    if keep_case and path is None:
+        raise AsrAdaptError("keep_case=true needs the words' spellings in vocabulary=")
+    return None if path is None else read_word_list(path, keep_case)
+
+
+def _read(path: Path, keep_case: bool) -> BackoffNgram:
+    return load_model().language_model if path == _EMBEDDED else read_ngram(path, keep_case)
 
 
 def _write(path: Path, model: BackoffNgram) -> None:

@@ -80,7 +80,8 @@ def run(config: DictConfig) -> dict[str, Any]:
             check_not_replaced(setting, path, folder, names, speakers)
     with Workers(config.jobs) as workers:
         transcriber, guessed = assemble(config)
-        decoder = transcriber.decoder
+        decoder, reader = transcriber.decoder, transcriber.pronouncer.reader
+        references = {name: reader.for_scoring(known) for name, known in references.items()}
         key = settings_key(config, decoder.engine.name)
         groups, seconds = own_share(by_speaker(jobs))
         with scratch_folder(folder.path) as scratch:

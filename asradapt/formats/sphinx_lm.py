@@ -25,12 +25,12 @@ _VALUE_BITS = 16
 _UNIGRAM = np.dtype([("log_prob", "<f4"), ("backoff", "<f4"), ("first_child", "<u4")])
 
 
-def read_ngram(path: Path) -> BackoffNgram:
-    """A Sphinx trie or an ARPA file, whichever `path` holds, with its words in lower case."""
+def read_ngram(path: Path, keep_case: bool = False) -> BackoffNgram:
+    """A Sphinx trie or an ARPA file, whichever `path` holds; in lower case unless `keep_case`."""
     with suppress(OSError), path.open("rb") as stream:
         if stream.read(len(_MAGIC)) == _MAGIC:
-            return lower_cased(read_sphinx_trie(path), str(path))
-    return read_arpa(path)
+            return lower_cased(read_sphinx_trie(path), str(path), keep_case)
+    return read_arpa(path, keep_case)
 
 
 def read_sphinx_trie(path: Path) -> BackoffNgram:

@@ -31,17 +31,20 @@ class _TooLargeError(Exception):
     pass
 
 
-def read_jsgf(path: Path, max_depth: int = 5) -> tuple[Vocabulary, WordGraph]:
+def read_jsgf(
+    path: Path, max_depth: int = 5, keep_case: bool = False
+) -> tuple[Vocabulary, WordGraph]:
     """The sentences of a grammar's public rules, each with the score of its best derivation.
 
     Args:
         max_depth: how many times a rule may be open at once. A rule that refers to itself as its
             last item is a loop, and has no limit.
+        keep_case: otherwise words become lower case.
     """
     if not 1 <= max_depth <= _MAX_DEPTH:
         raise AsrAdaptError(f"a grammar's depth must be from 1 to {_MAX_DEPTH}, not {max_depth}")
     try:
-        arcs = _trimmed(_expand(parse_jsgf(path), max_depth))
+        arcs = _trimmed(_expand(parse_jsgf(path, keep_case), max_depth))
         words = sorted({word for leaving in arcs.values() for _, word, _ in leaving} - {_EPSILON})
         if not words:
             raise AsrAdaptError(f"{path}: accepts no words with recursion to depth {max_depth}")

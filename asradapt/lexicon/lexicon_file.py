@@ -78,7 +78,7 @@ def _lower_case(words: Sequence[str], path: Path) -> dict[str, str]:
         merged = ["/".join(group) for group in spellings.values() if len(group) > 1]
         logger.warning(
             "%s: %d words are listed in more than one letter case, such as %s; merging them. "
-            "To keep them apart, train with units.keep_case=true (for lm train, keep_case=true)",
+            "To keep them apart, train with units.keep_case=true (for asradapt lm, keep_case=true)",
             path,
             len(merged),
             ", ".join(merged[:5]),

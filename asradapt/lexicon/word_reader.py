@@ -7,11 +7,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cache, cached_property
 from pathlib import Path
 
+from asradapt.corpus.passages import Reference
 from asradapt.language.base import Vocabulary
 from asradapt.lexicon.english import is_english
 from asradapt.runtime.cache import content_key
-from asradapt.text.documents import document_paths, read_document
-from asradapt.text.normalisation import normalise, written_sentences
+from asradapt.text.documents import read_written_sentences
+from asradapt.text.normalisation import normalise
 
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2018\u2019\u201b", "'")
@@ -102,7 +103,15 @@ class WordReader:
 
     def sentences(self, paths: Path | Iterable[Path]) -> Iterator[list[str]]:
         """The words of each sentence of a document, a folder of documents, or several of either."""
-        return filter(None, map(self, read_written_sentences(paths)))
+        return filter(None, map(self, read_written_sentences(paths, self._vocabulary)))
+
+    def reference(self, reference: Reference) -> Reference:
+        """`reference` with its words read from its written text, ready to be aligned."""
+        return reference if self.is_plain_english else reference.read_with(self)
+
+    def for_scoring(self, reference: Reference) -> Reference:
+        """The same, except that English is left to the scorer, which knows its other spellings."""
+        return reference if self.is_english and not self.keeps_case else reference.read_with(self)
 
     def folded(self, word: str) -> str:
         """`word` in the lexicon's letter case."""
@@ -193,12 +202,6 @@ def _piece_pattern() -> re.Pattern[str]:
     marks = "".join(c for c in map(chr, range(0x300, 0x11D00)) if unicodedata.category(c)[0] == "M")
     letter = rf"(?:[^\W_]|[{marks}\u200c\u200d]|(?<=\d)[.,:](?=\d))"
     return re.compile(rf"[^\W_]{letter}*(?:'(?=[^\W_]))?|.")
-
-
-def read_written_sentences(paths: Path | Iterable[Path]) -> Iterator[str]:
-    for path in [paths] if isinstance(paths, Path) else paths:
-        for document in document_paths(path):
-            yield from written_sentences(read_document(document))
 
 
 def _is_sign(character: str) -> bool:

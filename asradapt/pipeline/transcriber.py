@@ -225,10 +225,10 @@ class Transcriber(Recogniser):
         advance: Callable[[float], None] = _ignore,
     ) -> Alignment | Failure:
         """Recognise with a decoder that expects the job's known words, and then place them."""
-        reference = job.known_words or Reference(())
         with self.opened([job], workers, scratch) as [talk]:
             if isinstance(talk, Failure):
                 return talk
+            reference = talk.job.known_words or Reference(())
             talk.decoder = workers.run(partial(expecting, talk.decoder, reference, self.pronouncer))
             passes = Passes([talk], self.adaptation, workers, advance)
             for _ in passes:
@@ -285,6 +285,8 @@ class Transcriber(Recogniser):
 
     def open(self, job: Job, workers: Workers, scratch: Path) -> Talk | Failure:
         """Read a recording into segments, with a decoder that knows its notes and its words."""
+        if job.known_words is not None:
+            job = replace(job, known_words=self.pronouncer.reader.reference(job.known_words))
         talk = Talk(job, self.decoder, DiskStore(scratch))
         try:
             if self.adaptation.supervised and job.known_words is None:
@@ -310,9 +312,8 @@ class Transcriber(Recogniser):
     def _add_words(self, talk: Talk) -> None:
         if talk.job.notes:
             from asradapt.adaptation.language.notes import add_notes
-            from asradapt.text.documents import read_sentences
 
-            decoder, sentences = self.decoder, read_sentences(talk.job.notes)
+            decoder, sentences = self.decoder, self.pronouncer.reader.sentences(talk.job.notes)
             with decoder.timer("language"):
                 model, lexicon, talk.added_words = add_notes(
                     decoder.language_model, decoder.lexicon, sentences, self.pronouncer

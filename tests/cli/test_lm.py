@@ -57,12 +57,19 @@ def test_words_are_read_in_their_language(tmp_path, caplog, text, listed, more, 
     assert warning in caplog.text and bool(warning) == bool(caplog.text)
 
 
+def test_marks_are_no_words(tmp_path):
+    (tmp_path / "text").write_text("<s> the [noise] snow <UNK> melts </s>\n")
+    assert main(["train", "text=text", "output=lm"]) == 0
+    assert set(read_arpa(tmp_path / "lm").vocabulary.words[2:]) == {"the", "snow", "melts"}
+
+
 def test_a_models_own_words_are_not_unknown_to_it(tmp_path, capsys):
-    (tmp_path / "text").write_text("Ling2 dix-sept.")
-    (tmp_path / "words").write_text("ling2\ndix-sept\n")
-    assert main(["train", "text=text", "vocabulary=words", "output=lm"]) == 0
-    assert main(["perplexity", "model=lm", "text=text"]) == 0
-    assert "of 2 words, leaving out 0" in capsys.readouterr().out
+    (tmp_path / "text").write_text("ma2 Ma2 vingt-six.")
+    (tmp_path / "words").write_text("ma2\nMa2\nvingt-six\n")
+    assert main(["train", "text=text", "vocabulary=words", "output=lm", "keep_case=true"]) == 0
+    assert main(["perplexity", "model=lm", "text=text", "keep_case=true"]) == 0
+    printed = capsys.readouterr().out
+    assert "5 1-grams" in printed and "of 3 words, leaving out 0" in printed
 
 
 @pytest.mark.parametrize(

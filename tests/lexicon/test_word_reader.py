@@ -4,6 +4,7 @@ import unicodedata
 import pytest
 from num2words import num2words
 
+from asradapt.corpus.passages import Passage, Reference
 from asradapt.formats.bundle import load_model
 from asradapt.language.base import Vocabulary
 from asradapt.lexicon.english import is_english
@@ -44,6 +45,14 @@ def reader(words):
 )
 def test_a_listed_word_stands_and_only_english_is_spelled_out(listed, text, expected):
     assert reader(listed)(text) == expected.split()
+
+
+def test_a_reference_is_aligned_in_the_lexicons_words_and_scored_so_unless_it_is_english():
+    reference = Reference((Passage.from_text("Ma3-ma"),))
+    other, english = reader("ma3-ma"), reader(f"{DIGITS} ma3-ma")
+    assert other.reference(reference).words == other.for_scoring(reference).words == ["ma3-ma"]
+    assert english.reference(reference).words == ["ma3-ma"]
+    assert english.for_scoring(reference) is reference
 
 
 def test_signs_without_a_word_are_counted():

@@ -18,8 +18,9 @@ from asradapt.language.topic_clusters import cluster_documents
 from asradapt.language.word_classes import cluster_words, text_bigrams
 from asradapt.lexicon.lexicon import Lexicon
 from asradapt.lexicon.pronunciation import MAX_GUESSED_WORDS, Pronouncer
+from asradapt.lexicon.word_reader import WordReader
 from asradapt.runtime.cache import Arrays, cached_arrays, content_key, pack_strings, unpack_strings
-from asradapt.text.documents import document_paths, read_sentences
+from asradapt.text.documents import document_paths
 
 logger = logging.getLogger(__name__)
 
@@ -29,10 +30,14 @@ _MIN_DOCUMENTS = 3
 
 
 class TopicCorpus:
-    """The documents of a folder. They are read only if a result is not in the cache."""
+    """The documents of a folder. They are read only if a result is not in the cache.
 
-    def __init__(self, folder: Path | str) -> None:
-        self._folder = Path(folder)
+    Args:
+        reader: cuts them into words; by default, as suits the vocabulary that they are read for.
+    """
+
+    def __init__(self, folder: Path | str, reader: WordReader | None = None) -> None:
+        self._folder, self._reader = Path(folder), reader
         self._paths = document_paths(self._folder)
 
     @cached_property
@@ -42,13 +47,13 @@ class TopicCorpus:
     def documents(self, vocabulary: Vocabulary) -> list[np.ndarray]:
         """The `token_stream` of each document that has text."""
         unknown = vocabulary.index.get(UNKNOWN, NO_WORD)
-        words, streams = self._text()
+        words, streams = self._text(vocabulary)
         ids = np.array([vocabulary.index.get(word, unknown) for word in words], np.int32)
         return [ids[stream] for stream in streams]
 
-    def common_words(self) -> list[str]:
+    def common_words(self, vocabulary: Vocabulary) -> list[str]:
         """Repeated words that are in several documents, or in all; the most widespread first."""
-        words, streams = self._text()
+        words, streams = self._text(vocabulary)
         spread = np.bincount(np.concatenate([np.unique(stream) for stream in streams]))
         repeated = np.bincount(np.concatenate(streams)) > 1
         common = repeated & (spread >= min(_MIN_DOCUMENTS, len(streams)))
@@ -74,16 +79,18 @@ class TopicCorpus:
         frequencies = np.asarray(bigrams.sum(axis=0), np.float32)[0]
         return {"classes": classes, "frequencies": frequencies, **table.to_arrays()}
 
-    def _text(self) -> tuple[list[str], list[np.ndarray]]:
-        arrays = cached_arrays("documents", self.key, self._read)
+    def _text(self, vocabulary: Vocabulary) -> tuple[list[str], list[np.ndarray]]:
+        reader = self._reader or WordReader(vocabulary, own_words=Vocabulary([]))
+        key = content_key(self.key, reader.key)
+        arrays = cached_arrays("documents", key, lambda: self._read(reader))
         return unpack_strings(arrays["words"]), np.split(arrays["stream"], arrays["ends"][:-1])
 
-    def _read(self) -> Arrays:
+    def _read(self, reader: WordReader) -> Arrays:
         logger.info("reading the %d documents of %s", len(self._paths), self._folder)
         index: dict[str, int] = {}
         streams = []
         for path in self._paths:
-            own, stream = token_stream(read_sentences(path))
+            own, stream = token_stream(reader.sentences(path))
             if len(stream):
                 ids = [index.setdefault(word, len(index)) for word in own.words]
                 streams.append(np.array(ids, np.int32)[stream])
@@ -109,10 +116,12 @@ def add_corpus(
         weight: the corpus's share of the mixture.
     """
     weights = [1 - checked_share("the corpus's weight", weight), weight]
-    corpus = TopicCorpus(topics)
+    corpus = TopicCorpus(topics, pronouncer.reader)
 
     def build() -> Arrays:
-        new = [word for word in corpus.common_words() if word not in model.vocabulary]
+        new = [
+            word for word in corpus.common_words(model.vocabulary) if word not in model.vocabulary
+        ]
         extended, _ = pronouncer.extend(lexicon, new[:MAX_GUESSED_WORDS])
         vocabulary = model.vocabulary.extended(word for word in new if word in extended)
         logger.info("%s adds %d words", topics, len(vocabulary) - len(model.vocabulary))
