@@ -109,7 +109,8 @@ def test_markup_in_words_stays_text(tmp_path):
     write_transcript(paced(words), tmp_path)
     assert (tmp_path / "talk.vtt").read_text().count("-->") == 1
     assert "<vector>" in (tmp_path / "talk.srt").read_text()
-    assert [text for _, text in read_subtitles(tmp_path / "talk.vtt")] == [words]
+    for suffix in "srt", "vtt":
+        assert [text for _, text in read_subtitles(tmp_path / f"talk.{suffix}")] == [words]
 
 
 @pytest.mark.parametrize("suffix", ["srt", "vtt"])

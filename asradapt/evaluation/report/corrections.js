@@ -32,8 +32,12 @@ class Corrections {
   isChecked(place) { return this.#checked.has(place); }
   isEdited(place) { return this.text(place) !== this.#data.words[place]; }
 
-  passage(first, end) {
-    return tidy(places(first, end).map((place) => this.space(place) + this.text(place)).join(""));
+  texts(first, end) { return places(first, end).map((place) => this.text(place)); }
+  spaced(first, end) { return places(first, end).map((place) => this.space(place) + this.text(place)); }
+  passage(first, end) { return tidy(this.spaced(first, end).join("")); }
+
+  original(first, end) {
+    return tidy(places(first, end).map((place) => this.space(place) + this.#data.words[place]).join(""));
   }
 
   // The nearest place in the direction of `step` whose word is not deleted.
@@ -50,6 +54,7 @@ class Corrections {
   // The step that puts `text` in the place of some words. Each gets one of its words, to keep the times.
   replacement(first, end, text) {
     const own = places(first, end);
+    if (text === this.passage(first, end)) return own.map((place) => [place, this.text(place)]);
     const pieces = own.slice(1).every((place) => this.space(place)) ? text.split(" ") : [text];
     const step = own.map((place, at) => [place, pieces.slice(at, place === end - 1 ? undefined : at + 1).join(" ")]);
     const [stop, before] = [this.passage(first, end).match(SENTENCE_END), this.neighbour(first, -1)];

@@ -2,6 +2,7 @@
 
 const LEAD_SECONDS = 1; // of sound on either side of a word that is played
 const MOST_CHOICES = 9;
+const MARGIN_PIXELS = 40;
 
 class Editor {
   #panel = document.getElementById("editor");
@@ -35,6 +36,7 @@ class Editor {
   get isRightToLeft() { return this.hasSelection && getComputedStyle(this.#words[this.#cursor]).direction === "rtl"; }
   get #first() { return Math.min(this.#anchor, this.#cursor); }
   get #end() { return Math.max(this.#anchor, this.#cursor) + 1; }
+  get #selected() { return this.hasSelection ? this.#corrections.passage(this.#first, this.#end) : ""; }
 
   // Goes to `place`, or else to where the reader left off.
   open(talk, data, words, place) {
@@ -62,7 +64,8 @@ class Editor {
     word.tabIndex = -1;
     word.focus({ preventScroll: true });
     const { top, bottom } = word.getBoundingClientRect();
-    if (top < 40 || bottom > this.#panel.parentElement.getBoundingClientRect().top - 40) word.scrollIntoView({ block: "center" });
+    const floor = this.#panel.parentElement.getBoundingClientRect().top;
+    if (top < MARGIN_PIXELS || bottom > floor - MARGIN_PIXELS) word.scrollIntoView({ block: "center" });
   }
 
   clicked(word, extend) {
@@ -100,7 +103,7 @@ class Editor {
 
   // `side` opens a gap before (-1) or after (1) the words. Otherwise typing replaces them.
   type(side = 0) {
-    const text = this.#corrections.passage(this.#first, this.#end);
+    const text = this.#selected;
     const gap = side && this.#corrections.space(side > 0 ? this.#end : this.#first);
     this.#field.value = side > 0 ? text + gap : side < 0 ? gap + text : text;
     this.#field.focus();
@@ -113,7 +116,7 @@ class Editor {
   acceptTyped() { this.#replace(this.#first, this.#end, tidy(this.#field.value)); }
 
   finishTyping() {
-    if (this.hasSelection && tidy(this.#field.value) !== this.#corrections.passage(this.#first, this.#end)) this.acceptTyped();
+    if (tidy(this.#field.value) !== this.#selected) this.acceptTyped();
   }
 
   cancelTyped() { this.select(this.#cursor, this.#anchor); }
@@ -125,15 +128,15 @@ class Editor {
   }
 
   keep() {
-    this.#apply(places(this.#first, this.#end).map((place) => [place, this.#corrections.text(place)]));
+    this.#apply(this.#corrections.replacement(this.#first, this.#end, this.#selected));
     this.nextDoubtful(1);
   }
 
   join() {
-    const isSeveral = places(this.#first, this.#end).filter((place) => this.#corrections.text(place)).length > 1;
+    const isSeveral = this.#corrections.texts(this.#first, this.#end).filter(Boolean).length > 1;
     const last = isSeveral ? this.#end - 1 : this.#corrections.neighbour(this.#end - 1, 1);
     if (last === undefined) return;
-    this.#replace(this.#first, last + 1, places(this.#first, last + 1).map((place) => this.#corrections.text(place)).join(""));
+    this.#replace(this.#first, last + 1, this.#corrections.texts(this.#first, last + 1).join(""));
   }
 
   applyToAll() {
@@ -156,7 +159,7 @@ class Editor {
   #replace(first, end, typed) {
     const corrections = this.#corrections;
     const [old, startsSentence] = [corrections.passage(first, end), corrections.startsSentence(first)];
-    const step = typed === old ? places(first, end).map((place) => [place, corrections.text(place)]) : corrections.replacement(first, end, typed);
+    const step = corrections.replacement(first, end, typed);
     this.#apply(step, coreOf(typed, old) === parts(old).core ? null : { old, typed, startsSentence });
     this.select(end - 1, first);
   }
@@ -184,7 +187,9 @@ class Editor {
     const mark = (isLike) => this.#latest?.others.forEach(([first, end]) =>
       this.#words.slice(first, end).forEach((word) => word.classList.toggle("like", isLike)));
     mark(false);
-    this.#latest = correction && { ...correction, others: corrections.like(correction.old) };
+    const wouldChange = (stretch) =>
+      corrected(correction, corrections.passage(...stretch)) !== corrections.passage(...stretch);
+    this.#latest = correction && { ...correction, others: corrections.like(correction.old).filter(wouldChange) };
     mark(true);
     this.#show();
   }
@@ -196,20 +201,22 @@ class Editor {
 
   #doubtful() {
     const [{ confidences }, threshold] = [this.#data, Number(this.#threshold.value)];
-    return places(0, confidences.length).filter((place) => confidences[place] < threshold && !this.#corrections.isChecked(place));
+    const isDoubtful = (place) => confidences[place] < threshold && !this.#corrections.isChecked(place);
+    return places(0, confidences.length).filter(isDoubtful);
   }
 
   // What the recognisers heard for the selection, after the run's own words if those were changed.
   #offered() {
-    const [corrections, { words, alternatives }] = [this.#corrections, this.#data];
-    const original = (first, end) => tidy(places(first, end).map((place) => corrections.space(place) + words[place]).join(""));
+    const [corrections, { alternatives }] = [this.#corrections, this.#data];
+    const original = (first, end) => corrections.original(first, end);
     const [first, end] = [this.#first, this.#end];
     const heard = alternatives.filter(([from, to]) => from <= first && end <= to).map(([from, to, text, source]) =>
       ({ first: from, end: to, source, text: inPlaceOf(original(from, to), text, corrections.startsSentence(from)) }));
     const all = [{ first, end, text: original(first, end), source: "as recognised" }, ...heard];
     const isSame = (one) => (other) => ["first", "end", "text"].every((key) => one[key] === other[key]);
     return all
-      .filter((choice, at) => all.findIndex(isSame(choice)) === at && choice.text !== corrections.passage(choice.first, choice.end))
+      .filter((choice, at) => all.findIndex(isSame(choice)) === at)
+      .filter((choice) => choice.text !== corrections.passage(choice.first, choice.end))
       .slice(0, MOST_CHOICES);
   }
 
@@ -218,7 +225,7 @@ class Editor {
     const fill = (id, ...children) => document.getElementById(id).replaceChildren(...children.filter(Boolean));
     this.#choices = isSelected ? this.#offered() : [];
     this.#field.disabled = !isSelected;
-    this.#field.value = isSelected ? corrections.passage(this.#first, this.#end) : "";
+    this.#field.value = this.#selected;
     this.#field.placeholder = isSelected ? "deleted" : "Press N, or click a word";
     const choice = ({ first, end, text, source }, at) => make(
       "button", { "data-command": at + 1 }, make("kbd", {}, at + 1),
@@ -226,7 +233,7 @@ class Editor {
       make(text ? "bdi" : "i", {}, text || "nothing"), source && make("small", {}, source));
     fill("choices", ...this.#choices.map(choice), latest?.others.length && make(
       "button", { "data-command": "all", class: "all" }, make("kbd", {}, "A"),
-      `${latest.typed ? "Also correct" : "Also delete"} ${count(latest.others.length)} more “${parts(latest.old).core}”`));
+      `Also ${latest.typed ? "correct" : "delete"} ${count(latest.others.length)} more “${parts(latest.old).core}”`));
     fill("left", count(this.#doubtful().length));
     fill("edited", count(corrections.checkedPlaces.filter((place) => corrections.isEdited(place)).length));
     const can = { undo: corrections.canUndo, redo: corrections.canRedo };

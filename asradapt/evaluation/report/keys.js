@@ -4,7 +4,11 @@ const onWords = (run, label, hint) => ({ run, label, hint, needsSelection: true 
 const sideways = (step) => (editor, shift) => editor.move(editor.isRightToLeft ? -step : step, shift);
 
 const COMMANDS = {
-  next: { run: (editor, shift) => editor.nextDoubtful(shift ? -1 : 1), label: ["N", "Next doubtful"], hint: "With Shift, the one before" },
+  next: {
+    run: (editor, shift) => editor.nextDoubtful(shift ? -1 : 1),
+    label: ["N", "Next doubtful"],
+    hint: "With Shift, the one before",
+  },
   listen: onWords((editor, shift) => editor.listen(shift), ["Space", "Listen"], "With Shift, it plays on; Esc pauses"),
   keep: onWords((editor) => editor.keep(), ["K", "Keep"], "It is right: go to the next doubtful word"),
   type: onWords((editor) => editor.type(), ["Enter", "Type"], "Enter again accepts it, and Esc does not"),
@@ -64,6 +68,9 @@ function connectCommands(editor) {
   // A click leaves the focus on the words, so that the next Space or Enter does not press the button again.
   panel.addEventListener("mousedown", (event) => event.target.closest("button") && event.preventDefault());
   panel.addEventListener("click", (event) => run(event.target.closest("button")?.dataset.command, event));
-  document.getElementById("commands").append(...Object.entries(COMMANDS).filter(([, { label }]) => label).map(
-    ([name, { label: [key, text], hint }]) => make("button", { "data-command": name, title: hint }, make("kbd", {}, key), text)));
+  for (const [name, { label, hint }] of Object.entries(COMMANDS)) {
+    if (!label) continue;
+    const button = make("button", { "data-command": name, title: hint }, make("kbd", {}, label[0]), label[1]);
+    document.getElementById("commands").append(button);
+  }
 }

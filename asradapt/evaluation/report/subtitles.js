@@ -9,25 +9,36 @@ const columns = (text) => [...text.replace(/\p{Mn}/gu, "").replace(WIDE, "xx")].
 function correctedCues(data, corrections) {
   const cues = [];
   data.cues.forEach(([start, end, speaker, bounds], number) => {
-    const own = places(bounds[0], bounds.at(-1));
-    const old = bounds.slice(1).map((stop, row) => corrections.passage(bounds[row], stop)).filter(Boolean);
-    if (!old.length) return;
-    // Words that were typed in were probably spoken in the gap on their side of the cue.
-    const growth = (place) => columns(corrections.text(place)) - columns(data.words[place]);
-    const time = (added) => (added > SLACK_COLUMNS ? added * MILLISECONDS_PER_COLUMN : 0);
-    const before = corrections.text(own[0]).toLowerCase().endsWith(data.words[own[0]].toLowerCase()) ? growth(own[0]) : 0;
-    const after = own.reduce((sum, place) => sum + growth(place), -before);
-    start = Math.max(start - time(before), cues.at(-1)?.end ?? 0);
-    end = Math.min(end + time(after), data.cues[number + 1]?.[0] ?? Infinity);
-    const fits = !own.some((place) => corrections.isEdited(place)) || old.every((line) => columns(line) <= data.line_columns);
-    const lines = fits ? old : wrapped(own.map((place) => corrections.space(place) + corrections.text(place)), data.line_columns);
-    const moment = (row) => Math.round(start + ((end - start) * columns(lines.slice(0, row).join(""))) / (columns(lines.join("")) || 1));
+    const lines = cueLines(bounds, corrections, data.line_columns);
+    const [before, after] = addedTime(places(bounds[0], bounds.at(-1)), corrections, data.words);
+    start = Math.max(start - before, cues.at(-1)?.end ?? 0);
+    end = Math.min(end + after, data.cues[number + 1]?.[0] ?? Infinity);
+    const share = (row) => lines.slice(0, row).join("").length / lines.join("").length;
+    const moment = (row) => Math.round(start + (end - start) * share(row));
     for (let row = 0; row < lines.length; row += 2) {
-      const last = row + 2 >= lines.length;
-      cues.push({ start: moment(row), end: last ? end : moment(row + 2), speaker: data.speakers[speaker], lines: lines.slice(row, row + 2) });
+      const times = { start: moment(row), end: moment(row + 2) };
+      cues.push({ ...times, speaker: data.speakers[speaker], lines: lines.slice(row, row + 2) });
     }
   });
   return cues;
+}
+
+// The cue's own lines, unless a correction has made one too long.
+function cueLines(bounds, corrections, widest) {
+  const [first, end] = [bounds[0], bounds.at(-1)];
+  const lines = bounds.slice(1).map((stop, row) => corrections.passage(bounds[row], stop)).filter(Boolean);
+  const isEdited = places(first, end).some((place) => corrections.isEdited(place));
+  const overflows = isEdited && lines.some((line) => columns(line) > widest);
+  return overflows ? wrapped(corrections.spaced(first, end), widest) : lines;
+}
+
+// Milliseconds before and after a cue: words that were typed in were probably spoken in the pause beside it.
+function addedTime(own, corrections, words) {
+  const growth = (place) => columns(corrections.text(place)) - columns(words[place]);
+  const growsAtStart = corrections.text(own[0]).toLowerCase().endsWith(words[own[0]].toLowerCase());
+  const before = growsAtStart ? growth(own[0]) : 0;
+  const after = own.reduce((sum, place) => sum + growth(place), -before);
+  return [before, after].map((added) => (added > SLACK_COLUMNS ? added * MILLISECONDS_PER_COLUMN : 0));
 }
 
 // Lines of even width. Each of `texts` starts with its space, if it has one.
@@ -49,7 +60,8 @@ function wrapped(texts, widest) {
 
 function cueTimes({ start, end }, decimalMark) {
   const padded = (value, digits = 2) => String(Math.floor(value)).padStart(digits, "0");
-  const time = (ms) => `${padded(ms / 3.6e6)}:${padded((ms / 6e4) % 60)}:${padded((ms / 1e3) % 60)}${decimalMark}${padded(ms % 1e3, 3)}`;
+  const whole = (ms) => [ms / 3.6e6, (ms / 6e4) % 60, (ms / 1e3) % 60].map((part) => padded(part)).join(":");
+  const time = (ms) => whole(ms) + decimalMark + padded(ms % 1e3, 3);
   return `${time(start)} --> ${time(end)}`;
 }
 

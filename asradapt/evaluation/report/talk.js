@@ -1,6 +1,7 @@
 // The page about one talk. talk_data.py describes the data.
 
-const spaced = (pieces) => pieces.flatMap((piece, place) => (place && !piece.classList.contains("unspaced") ? [" ", piece] : [piece]));
+const spaced = (pieces) =>
+  pieces.flatMap((piece, place) => (place && !piece.classList.contains("unspaced") ? [" ", piece] : [piece]));
 
 const offeredViews = (data) => Object.keys(VIEWS).filter((name) => VIEWS[name].isOffered(data));
 

@@ -1,6 +1,7 @@
 // The ways to show a talk's words. talk_data.py describes the data.
 
 const shade = (confidence) => `--shade:${(0.85 * (1 - confidence / 100) ** 1.2).toFixed(2)}`;
+const change = (old, now) => make("span", { class: "change" }, old, " ", now);
 const isAdapted = (data) => data.first_pass < data.passes.length - 1;
 
 // A view's `mark` takes the elements of all words, and gives the pieces to show for each utterance.
@@ -28,18 +29,19 @@ const VIEWS = {
     beside(data, number, result) {
       const heard = data.heard.map((pass) => make("p", { class: "other", dir: "auto" }, heardPieces(pass[number])));
       if (![...heard, result].some((row) => row.textContent)) return null;
-      return make("div", { class: "passes" }, [...heard, result].map((row, at) => [make("small", {}, data.passes[at]), row]));
+      const rows = [...heard, result].map((row, at) => [make("small", {}, data.passes[at]), row]);
+      return make("div", { class: "passes" }, rows);
     },
   },
   notes: {
     title: "What notes changed",
     isOffered: (data) => data.replaced.length > 0,
     above: replacedTerms,
-    legend: () => [make("span", { class: "change" }, make("del", {}, "heard"), " a term from the notes, the topics or the profile")],
+    legend: () => [change(make("del", {}, "heard"), "a term from the notes, the topics or the profile")],
     mark(data, words) {
       const replaced = new Map(data.replaced);
       const piece = (place) => (replaced.has(place)
-        ? make("span", { class: "change" }, make("del", { "data-start": data.starts[place] }, replaced.get(place)), " ", words[place])
+        ? change(make("del", { "data-start": data.starts[place] }, replaced.get(place)), words[place])
         : words[place]);
       return data.utterances.map(({ first, end }) =>
         (places(first, end).some((place) => replaced.has(place)) ? places(first, end).map(piece) : []));
@@ -49,7 +51,7 @@ const VIEWS = {
     title: "What adaptation changed",
     isOffered: isAdapted,
     legend: (data) => [
-      make("span", { class: "change" }, make("del", {}, data.passes[data.first_pass]), " ", data.passes.at(-1)),
+      change(make("del", {}, data.passes[data.first_pass]), data.passes.at(-1)),
       data.errors && ["better", "worse"].map((kind) =>
         make("span", { class: `change ${kind}` }, make("span", { class: "word" }, kind))),
     ],

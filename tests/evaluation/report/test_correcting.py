@@ -156,7 +156,7 @@ def test_corrections_that_the_browser_cannot_keep_get_a_warning(browser, tmp_pat
     browser.press("u")
 
 
-@pytest.mark.parametrize(("key", "name"), [("s", "talk.vtt")])
+@pytest.mark.parametrize(("key", "name"), [("s", "talk.vtt"), ("Shift+S", "talk.srt")])
 def test_typed_text_stays_text(browser, tmp_path, key, name):
     browser.open(page := page_of(tmp_path, "say this~10 now", "the end"))
     browser.press("n", "Enter")
@@ -178,13 +178,13 @@ def test_without_corrections_the_runs_own_subtitles_are_saved(browser, tmp_path,
 
 
 def test_missed_speech_that_is_typed_in_gets_time_and_short_lines(browser, tmp_path):
-    browser.open(page_of(tmp_path, "first of all~10 +20", "and last", speakers=("ann", "bob")))
+    browser.open(page_of(tmp_path, "first of all~10 +20", "and last", speakers=("ann", "b<o>b")))
     browser.press("n", "i")
     browser.type(missed := " ".join(["we had missed all of these words"] * 5))
     path = saved(browser, tmp_path, "Control+s")
     cues = read_subtitles(path)
     assert words_in(path) == f"first of all {missed} and last"
-    assert [span.speaker for span, _ in cues] == ["ann", "ann", "ann", "bob"]
+    assert [span.speaker for span, _ in cues] == ["ann", "ann", "ann", "b<o>b"]
     assert 9 < cues[-2][0].end < 15
     assert max(map(len, re.sub("<v.*?>", "", path.read_text()).splitlines())) <= 42
     with av.open(str(path)) as subtitles:
