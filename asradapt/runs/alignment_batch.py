@@ -52,7 +52,7 @@ def align_into(
         )
         record_path.unlink(missing_ok=True)
         whole = Utterance(0.0, found.duration, name, found.words)
-        write_text(ctm, to_ctm(Transcript(name, found.duration, (whole,))))
+        write_text(ctm, to_ctm(Transcript(name, found.duration, (whole,)), job.source.stm_label))
         write_textgrid(textgrid, found.duration, {"words": found.words, "phones": found.phones})
         summary, digests = _summary(found), [content_key(path) for path in outputs]
         record = {"key": key, "digests": digests, "summary": summary}

@@ -67,9 +67,8 @@ def transcribe_groups(
                 saved |= {profile.speaker for profile in profiles}
                 speakers = (part.speaker for part in outcome.transcript.utterances)
                 set_aside_profiles(folder, job.source.name, speakers, saved)
-                folder.write(
-                    job.source.name, Record(key, outcome.passes, outcome.added_words), profiles
-                )
+                record = Record(key, outcome.passes, outcome.added_words)
+                folder.write(job.source.name, record, profiles, job.source.stm_label)
         except (AsrAdaptError, OSError, MemoryError) as error:
             failures = [Failure(job.source.input, str(error) or "out of memory") for job in jobs]
         finally:

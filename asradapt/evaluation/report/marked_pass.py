@@ -26,10 +26,10 @@ class MarkedPass:
     verdicts: dict[int, bool]
 
     @classmethod
-    def of(cls, recording: ScoredRecording, index: int) -> "MarkedPass":
+    def of(cls, recording: ScoredRecording, index: int, with_errors: bool) -> "MarkedPass":
         name, transcript = list(recording.passes.items())[index]
         tokens = written_tokens(transcript)
-        if (reference := recording.reference) is None:
+        if (reference := recording.reference) is None or not with_errors:
             return cls(name, transcript, tokens, None, {})
         pairs: Sequence[Pair] = (
             recording.alignments[index]

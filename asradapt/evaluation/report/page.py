@@ -47,8 +47,9 @@ class Report:
     def add(
         self, recording: ScoredRecording, source: Source, added_words: Sequence[Pronunciation] = ()
     ) -> None:
-        passes = [MarkedPass.of(recording, index) for index in range(len(recording.passes))]
-        first, last = _starting_point(passes), passes[-1]
+        first, indices = _starting_point(recording), range(len(recording.passes))
+        passes = [MarkedPass.of(recording, at, at in (first, indices[-1])) for at in indices]
+        last = passes[-1]
         if first or self._first_name is None:
             self._first_name = passes[first].name
         for judged, marked in zip(self._judged, (passes[first], last)):
@@ -113,9 +114,10 @@ class Report:
         self._elements.append(f'<script type="text/plain" id="audio-{number}">{text}</script>')
 
 
-def _starting_point(passes: Sequence[MarkedPass]) -> int:
+def _starting_point(recording: ScoredRecording) -> int:
     """The pass to count gains from: the first of the recogniser that wrote the result."""
-    return next((index for index, own in enumerate(passes) if own.transcript.has_written_forms), 0)
+    passes = enumerate(recording.passes.values())
+    return next((index for index, own in passes if own.has_written_forms), 0)
 
 
 def _package_text(name: str) -> str:

@@ -208,8 +208,8 @@ def test_only_the_open_talk_is_drawn(browser, tmp_path):
     assert len(browser.texts(".utterance .word")) == 10
 
 
-def test_each_pass_is_aligned_once(tmp_path, monkeypatch):
-    calls, align = [], scoring.align_words
-    monkeypatch.setattr(scoring, "align_words", lambda *both: calls.append(both) or align(*both))
-    write(tmp_path, [rain()])
-    assert len(calls) == 2
+def test_only_the_two_compared_passes_are_aligned_again_for_their_places(tmp_path, monkeypatch):
+    calls, align = [], scoring.align_graphs
+    monkeypatch.setattr(scoring, "align_graphs", lambda *both: calls.append(both) or align(*both))
+    write(tmp_path, [talk := lecture()])
+    assert len(calls) == len(talk.passes) + 2
