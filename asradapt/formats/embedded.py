@@ -11,6 +11,11 @@ from asradapt.formats.model_arrays import model_arrays
 from asradapt.runtime.cache import Arrays, cached_arrays, content_key
 from asradapt.search.speech_model import SpeechModel
 
+LECTURE_NGRAM = Path(__file__).with_name("lectures.arpa.gz")
+"""From recipes/lecture_ngram."""
+_LECTURE_WEIGHT = 0.2
+"""More helps lectures little, and harms read speech."""
+
 _IMPORT_VERSION = 1
 """Part of the cache key: raise it whenever importing the embedded model gives other arrays."""
 
@@ -30,12 +35,16 @@ def embedded_model() -> tuple[dict[str, Any], Arrays]:
     def build() -> Arrays:
         from asradapt.formats.sphinx_acoustic import read_sphinx_acoustics
         from asradapt.formats.sphinx_lm import read_sphinx_trie
+        from asradapt.language.arpa import read_arpa
+        from asradapt.language.mixing_in import mixed_in
         from asradapt.lexicon.lexicon_file import read_lexicon
 
-        parts = (*read_sphinx_acoustics(acoustics), read_lexicon(words), read_sphinx_trie(ngrams))
+        ngram = mixed_in(read_sphinx_trie(ngrams), read_arpa(LECTURE_NGRAM), _LECTURE_WEIGHT)
+        parts = (*read_sphinx_acoustics(acoustics), read_lexicon(words), ngram)
         return model_arrays(SpeechModel(Mfcc(), *parts))
 
-    key = content_key(_IMPORT_VERSION, words, ngrams, *sorted(acoustics.iterdir()))
+    sources = (words, ngrams, LECTURE_NGRAM, *sorted(acoustics.iterdir()))
+    key = content_key(_IMPORT_VERSION, _LECTURE_WEIGHT, *sources)
     header = {
         "name": "en-us",
         "language_weight": 8.5,

@@ -1,6 +1,7 @@
 """L: the pronunciations that a graph can use, numbered, in the HMM's phones."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from asradapt.language.base import SENTENCE_END, SENTENCE_START, UNKNOWN, Vocabu
 from asradapt.lexicon.lexicon import Lexicon
 
 FILLER = -1
-"""The word id of silence and noises."""
+"""The word id of silence, noises and hesitations."""
+HESITATION = -3
+"""In a word graph, stands for any of the hesitations."""
 
 
 @dataclass(frozen=True)
 class Pronunciations:
-    """The HMM's fillers, then each word's pronunciations in vocabulary order.
+    """The HMM's fillers, any hesitations, then each word's pronunciations in vocabulary order.
 
     Numbers therefore stay valid when words are added to the vocabulary.
 
@@ -25,6 +28,7 @@ class Pronunciations:
         first_phone: (pronunciations + 1,) offsets into `phones`.
         phones: int32 ids of the HMM's phones.
         log_probs: (pronunciations,) float32.
+        num_hesitations: fillers that are made of speech phones, and take contexts as words do.
     """
 
     vocabulary: Vocabulary
@@ -32,6 +36,7 @@ class Pronunciations:
     first_phone: np.ndarray
     phones: np.ndarray
     log_probs: np.ndarray
+    num_hesitations: int = 0
 
     @classmethod
     def of(cls, vocabulary: Vocabulary, lexicon: Lexicon, hmm: Hmm) -> "Pronunciations":
@@ -65,9 +70,23 @@ class Pronunciations:
             np.concatenate([fillers * 0, lexicon.log_probs.cpu().numpy()[rows]]).astype(np.float32),
         )
 
+    def with_hesitations(self, hesitations: Sequence[Sequence[int]]) -> "Pronunciations":
+        """With a filler for each of these sequences of phone ids."""
+        row, count = self.num_fillers + self.num_hesitations, len(hesitations)
+        phones = np.array([phone for own in hesitations for phone in own], np.int32)
+        lengths = np.array([len(own) for own in hesitations], np.int32)
+        return replace(
+            self,
+            words=np.insert(self.words, row, np.full(count, FILLER)),
+            first_phone=offsets(np.insert(np.diff(self.first_phone), row, lengths)),
+            phones=np.insert(self.phones, self.first_phone[row], phones),
+            log_probs=np.insert(self.log_probs, row, np.zeros(count)),
+            num_hesitations=self.num_hesitations + count,
+        )
+
     def followed_by(self, other: "Pronunciations") -> "Pronunciations":
         """With `other`'s words at the end, under new ids even if we have them too."""
-        skipped = other.num_fillers
+        skipped = other.num_fillers + other.num_hesitations
         lengths = np.concatenate([np.diff(self.first_phone), np.diff(other.first_phone)[skipped:]])
         return Pronunciations(
             Vocabulary([*self.vocabulary.words, *other.vocabulary.words]),
@@ -75,16 +94,26 @@ class Pronunciations:
             offsets(lengths),
             np.concatenate([self.phones, other.phones[other.first_phone[skipped] :]]),
             np.concatenate([self.log_probs, other.log_probs[skipped:]]),
+            self.num_hesitations,
         )
 
     @property
     def num_fillers(self) -> int:
-        return int(np.searchsorted(self.words, np.int32(0)))
+        """How many rows are the HMM's own fillers, of one phone each."""
+        return int(np.searchsorted(self.words, np.int32(0))) - self.num_hesitations
+
+    @property
+    def hesitations(self) -> slice:
+        """Their rows."""
+        return slice(self.num_fillers, self.num_fillers + self.num_hesitations)
 
     def rows_of(self, words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first pronunciation of each of `words` (int32), and how many it has."""
         first = np.searchsorted(self.words, words)
-        return first, np.searchsorted(self.words, words, "right") - first
+        counts = np.searchsorted(self.words, words, "right") - first
+        hesitates = words == HESITATION
+        first[hesitates], counts[hesitates] = self.num_fillers, self.num_hesitations
+        return first, counts
 
     def phones_of(self, pronunciation: int) -> np.ndarray:
         return self.phones[self.first_phone[pronunciation] : self.first_phone[pronunciation + 1]]

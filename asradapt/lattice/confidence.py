@@ -1,9 +1,13 @@
-"""Word posteriors."""
+"""Word posteriors, and the path that they favour."""
 
 import numpy as np
 from numpy import ndarray
 
+from asradapt.lattice import paths
 from asradapt.lattice.lattice import Lattice
+
+_SCORE_SHARE = 0.02
+"""Enough for the scores to choose among paths with the same words."""
 
 
 def word_posteriors(lattice: Lattice) -> ndarray:
@@ -19,3 +23,13 @@ def word_posteriors(lattice: Lattice) -> ndarray:
     running = np.cumsum(np.concatenate([posteriors, -posteriors])[order])
     middles = rows + (starts + ends) // 2
     return running[np.searchsorted(events[order], middles, "right") - 1].clip(0, 1)
+
+
+def safest_path(lattice: Lattice, posteriors: ndarray) -> ndarray:
+    """The arcs of the path with the most expected right words, less the expected wrong ones.
+
+    `posteriors` are `word_posteriors`. The likeliest path is the best bet for a whole sentence;
+    where errors are many, this one has fewer of them.
+    """
+    gains = np.where(lattice.words >= 0, posteriors - 0.5, 0) + _SCORE_SHARE * lattice.scores
+    return paths.best_path(lattice.sources, lattice.targets, gains)

@@ -1,6 +1,7 @@
 """Builds, caches and re-weights the graphs that a decoder searches."""
 
 import copy
+import math
 import threading
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -11,6 +12,7 @@ from numpy import ndarray
 
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.compiler import HclgCompiler
+from asradapt.graph.hesitations import hesitation_phones, with_hesitation_loops
 from asradapt.graph.network import Network
 from asradapt.graph.pronunciations import FILLER, Pronunciations
 from asradapt.graph.search_graph import SearchGraph
@@ -40,7 +42,10 @@ class GraphBuilder:
         self.acoustic_scale = 1 / (settings.language_weight or model.language_weight)
         self.language_model: LanguageModel = model.language_model
         self.lexicon = model.lexicon
-        self._use_table(Pronunciations.of(self.language_model.vocabulary, model.lexicon, model.hmm))
+        table = Pronunciations.of(self.language_model.vocabulary, model.lexicon, model.hmm)
+        if settings.hesitation_penalty < math.inf:
+            table = table.with_hesitations(hesitation_phones(model.hmm))
+        self._use_table(table)
         self._base, self._lock = self, threading.RLock()
         self._graph: SearchGraph | None = None
         self._network: Network | None = None
@@ -76,7 +81,7 @@ class GraphBuilder:
         with self._lock:
             if self._graph is None:
                 if self._grammar is not None:
-                    network = self._compiler.compile(self._grammar)
+                    network = self._compiler.compile(with_hesitation_loops(self._grammar))
                     self._graph = self._with_look_ahead(network, self.penalties)
                 elif self._base is self:
                     self._graph = self._cached_graph()
@@ -85,7 +90,7 @@ class GraphBuilder:
             return self._graph
 
     def sentence_graph(self, words: WordGraph) -> SearchGraph:
-        network = self._compiler.compile(words)
+        network = self._compiler.compile(with_hesitation_loops(words))
         return SearchGraph.from_network(
             network, self._exit_probs, self.acoustic_scale, self.penalties
         )
@@ -94,6 +99,7 @@ class GraphBuilder:
         self.pronunciations, self._compiler = table, HclgCompiler(self._model.hmm, table)
         self.penalties = table.log_probs - np.float32(self._settings.word_penalty)
         self.penalties[: table.num_fillers] = -self._settings.noise_penalty
+        self.penalties[table.hesitations] = -self._settings.hesitation_penalty
         self.penalties[0] = -self._settings.silence_penalty
 
     def _with_look_ahead(self, network: Network, pronunciation_scores: ndarray) -> SearchGraph:
@@ -132,7 +138,8 @@ class GraphBuilder:
             ngram, settings = self._model.language_model, self._settings
             on_host = type(ngram).from_arrays(ngram.to_arrays())
             pruned = prune(truncate(on_host, settings.graph_order), size=settings.graph_ngrams)
-            return self._compiler.compile(ngram_graph(pruned), extensible=True)._asdict()
+            graph = with_hesitation_loops(ngram_graph(pruned))
+            return self._compiler.compile(graph, extensible=True)._asdict()
 
         with self._lock:
             if self._network is None:

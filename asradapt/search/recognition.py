@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from asradapt.graph.pronunciations import Pronunciations
-from asradapt.lattice.confidence import word_posteriors
+from asradapt.lattice.confidence import safest_path, word_posteriors
 from asradapt.lattice.lattice import Lattice
 from asradapt.runtime.timing import Seconds
 from asradapt.transcript.words import Word
@@ -19,7 +19,7 @@ _SUREST = 0.999
 
 @dataclass(frozen=True, eq=False)
 class Recognition:
-    """A lattice, and its best path: the hypothesis."""
+    """A lattice, and the path that is expected to have the fewest errors: the hypothesis."""
 
     lattice: Lattice
     pronunciations: Pronunciations
@@ -32,7 +32,7 @@ class Recognition:
     @cached_property
     def path(self) -> ndarray:
         """The arcs of the hypothesis, with its fillers."""
-        return self.lattice.best_path()
+        return safest_path(self.lattice, self.word_posteriors)
 
     @property
     def word_arcs(self) -> ndarray:

@@ -16,6 +16,7 @@ class DecodeSettings:
         lattice_beam: how far behind the best a lattice's paths may be.
         language_weight: acoustic scores are divided by it. None takes the model's.
         word_penalty, silence_penalty, noise_penalty: the cost of each.
+        hesitation_penalty: the cost of an "uh" or "um". Infinity leaves them out of the graphs.
         graph_ngrams, graph_order: the graph holds this many n-grams above unigrams, up to this
             length. Lattices are rescored with the whole model.
     """
@@ -24,18 +25,19 @@ class DecodeSettings:
     max_active: int = 2000
     lattice_beam: float = 6.0
     language_weight: float | None = None
-    word_penalty: float = 1.5
+    word_penalty: float = 0.5
     silence_penalty: float = 0.75
     noise_penalty: float = 4.0
     graph_ngrams: int = 120_000
     graph_order: int = 2
+    hesitation_penalty: float = 3.5
 
     def __post_init__(self) -> None:
         for name in ("beam", "max_active", "lattice_beam", "language_weight", "graph_order"):
             value = getattr(self, name)
             if value is not None and not value > 0:
                 raise AsrAdaptError(f"decode.{name} must be above zero, not {value}")
-        for name in ("word_penalty", "silence_penalty", "noise_penalty"):
+        for name in ("word_penalty", "silence_penalty", "noise_penalty", "hesitation_penalty"):
             if not (value := getattr(self, name)) > -math.inf:
                 raise AsrAdaptError(f"decode.{name} must be a number, not {value}")
 
