@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -109,7 +110,9 @@ def _subtitle_cues(text: str, name: str, file: Path) -> list[Cue]:
 
     try:
         text = _OLD_TTML.sub("http://www.w3.org/ns/ttml", text)
-        events = SSAFile.from_string(text, name).get_text_events()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # about margins and styles
+            events = SSAFile.from_string(text, name).get_text_events()
     except Exception as error:  # On a damaged file, pysubs2 raises errors of any type.
         raise AsrAdaptError(f"{file}: cannot be read as {name.upper()}: {error}") from error
     return [

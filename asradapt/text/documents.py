@@ -34,8 +34,8 @@ _OPENINGS = {
 _SUFFIXES = (".txt", ".text", *(suffix for suffixes in _FORMATS.values() for suffix in suffixes))
 _OTHER_FORMATS = (".doc", ".epub", ".key", ".pages", ".ppt", ".ppsx", ".xls", ".xlsx")
 _KINDS = "PDF, DOCX, PPTX or plain text"
-# Their parsers are slow. A long book has 3 million characters.
-_MAX_CHARACTERS = {"LaTeX": 5_000_000, "Markdown": 30_000_000, "RTF": 60_000_000}
+# Their parsers are slow. A book of 600 pages has about 1.5 million characters.
+_MAX_CHARACTERS = {"LaTeX": 2_000_000, "Markdown": 30_000_000, "RTF": 60_000_000}
 _ADDRESS = re.compile(r"\b(?:https?://|www\.|data:\w+/)\S+")
 _LONG_RUN = re.compile(r"(?<![A-Za-z\d+/])[A-Za-z\d+/]{32,}=*")
 

@@ -29,7 +29,7 @@ _LETTERS = rf"[^\W_](?:[^\W_]|[{_MARKS}])*"
 _WORD = re.compile(rf"{_LETTERS}(?:'{_LETTERS})*")
 _ASCII_WORD = re.compile(r"[a-z]+(?:'[a-z]+)*")
 _SENTENCE_END = re.compile(
-    r"""[.!?\u2026]+["'\u2019\u201d)\]_]*\s+(?=["'\u2018\u201c(\[_]*(?P<next>\w))
+    r"""(?<![.!?\u2026])[.!?\u2026]+["'\u2019\u201d)\]_]*\s+(?=["'\u2018\u201c(\[_]*(?P<next>\w))
     | [\u3002\uff01\uff1f] | \n\s*\n""",
     re.VERBOSE,
 )

@@ -50,12 +50,13 @@ _OTHER_READINGS = {
     "vs": "v s",
 }
 _PHRASES = {"e.g.": "for example", "i.e.": "that is"}
-# What is also written as two words. "Every day" and the like mean something else when joined.
+# What is also written as two words. Any two words will not do: "a part" is not "apart".
 _COMPOUNDS = {
     "cannot", "checkpoint", "codebase", "coursework", "database", "dataset", "email", "filename",
     "healthcare", "homework", "lifecycle", "login", "lookup", "midterm", "offline", "online",
     "percent", "runtime", "setup", "smartphone", "textbook", "timestamp", "username", "webpage",
     "website", "whitespace", "wifi", "workflow", "worksheet",
+    "hashtable", "makefile", "javascript", "bandwidth", "backpropagation", "eigenvalue",
 }  # fmt: skip
 _PREFIXES = {"anti", "co", "multi", "non", "pre", "semi", "sub"}
 _NOT_ONLY_UNITS = {"in", "um", "pm", "mm", "ma", "pa", "mi", "ms", "cal", "rad", "min"}
@@ -63,7 +64,6 @@ _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _ROMAN = re.compile(r"(?=..)(X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_ONES = ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"]
 _MOST_JOINED = 8
-_SHORTEST_PART = 4
 
 
 @dataclass(frozen=True)
@@ -117,8 +117,7 @@ def joined_spellings(terms: list[Term]) -> Iterator[tuple[int, int, str]]:
 
 
 def _may_be_compound(first: str, second: str) -> bool:
-    are_long = min(len(first), len(second)) >= _SHORTEST_PART
-    return are_long or first in _PREFIXES or first + second in _COMPOUNDS
+    return first in _PREFIXES or first + second in _COMPOUNDS
 
 
 def _mark_names(gap: str, before: str, after: str) -> list[str]:
