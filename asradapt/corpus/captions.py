@@ -9,7 +9,7 @@ from typing import NamedTuple
 from asradapt.audio.segmentation import Span
 from asradapt.corpus.speakers import is_name, split_turns
 from asradapt.runtime.timing import Seconds
-from asradapt.text.fields import CLOCK
+from asradapt.text.fields import CLOCK, number, time_range
 from asradapt.text.marks import unescaped, without_marks
 
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s([^<>]{1,200})>")
@@ -32,6 +32,14 @@ class Cue(NamedTuple):
 
     span: Span
     lines: list[str]
+
+    @classmethod
+    def from_fields(
+        cls, start: object, end: object, text: str, speaker: object, ticks: int, place: str
+    ) -> "Cue":
+        """`ticks` of `start` and `end` make a second. `place` is named in an error."""
+        times = time_range(number(start, place) / ticks, number(end, place) / ticks, place)
+        return cls(Span(*times, str(speaker) if speaker else None), text.split("\n"))
 
 
 def spoken_captions(cues: Sequence[Cue], is_verbatim: bool = False) -> list[tuple[Span, str]]:

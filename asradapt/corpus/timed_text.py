@@ -111,7 +111,8 @@ def _cues(source: str, path: Path) -> Iterator[Cue]:
                 text.pop()  # That was this cue's number or name.
             if span:
                 yield Cue(span, text)
-            span = Span(*time_range(*map(clock_seconds, match.groups()), place))
+            start, end = map(clock_seconds, match.groups())
+            span = Span(*time_range(start, end, place))
             text, is_note = [], False
         elif "-->" in line and re.match(r"\d+:", line):
             raise AsrAdaptError(f"{place}: expected '00:01:02,500 --> 00:01:04,000'")

@@ -18,6 +18,7 @@ from asradapt.transcript.edit_distance import aligned_places
 
 # sclite's costs in thousandths. An unusual route costs one, to settle ties.
 _GAP, _OPTIONAL_GAP, _SUBSTITUTION, _NEVER = 3000, 2000, 4000, 1 << 40
+_GAP_SIDE = None, None
 _ANCHOR = 3  # right words on either side of a cut
 _SHORTEST_STRETCH, _LONGEST_STRETCH = 100, 400  # pairs
 _MOST_CELLS = 30_000_000  # A larger stretch keeps its first alignment.
@@ -57,10 +58,11 @@ def align_graphs(reference: ReadingGraph, hypothesis: ReadingGraph) -> list[Step
     usual = [[spellings[word] for word, _ in graph.usual] for graph in graphs]
     first = [
         _step(
-            *(g.usual[at] if at is not None else (None, None) for g, at in zip(graphs, pair)),
+            _GAP_SIDE if i is None else reference.usual[i],
+            _GAP_SIDE if j is None else hypothesis.usual[j],
             spellings,
         )
-        for pair in aligned_places(*usual)
+        for i, j in aligned_places(*usual)
     ]
     steps: list[Step] = []
     for (start, *from_nodes), (end, *to_nodes) in pairwise(_cuts(first, *sides)):
@@ -68,7 +70,7 @@ def align_graphs(reference: ReadingGraph, hypothesis: ReadingGraph) -> list[Step
         if any(step.spoken != step.heard for step in stretch):
             routes = [side.between(*nodes) for side, *nodes in zip(sides, from_nodes, to_nodes)]
             if any(r.is_optional or not (r.is_usual and r.words) for r in routes[0] + routes[1]):
-                stretch = _realigned(*routes, spellings) or stretch
+                stretch = _realigned(routes[0], routes[1], spellings) or stretch
         steps += stretch
     return steps
 
@@ -122,7 +124,7 @@ def _realigned(
     taken = _best_arcs(*tables, *entering)
     steps, nodes = [], [size - 1 for size in sizes]
     while any(nodes):
-        sides: list[tuple[str | None, int | None]] = [(None, None)] * 2
+        sides: list[tuple[str | None, int | None]] = [_GAP_SIDE] * 2
         indices = taken[nodes[0], nodes[1]].tolist()
         for side, index in enumerate(indices):
             if index >= 0:

@@ -116,7 +116,9 @@ class ReadingGraph:
             for words in term.readings:
                 places = tuple(min(place + at, last) for at in range(len(words)))
                 needed = frozenset(words).difference(usual)
-                self.routes.append(Route(*nodes[-2:], words, places, needed, words == usual))
+                self.routes.append(
+                    Route(nodes[-2], nodes[-1], words, places, needed, words == usual)
+                )
         joinable = [] if self.to_words else [term for term, _ in terms]
         for first, end, spelling in joined_spellings(joinable):
             words = tuple(spelling.split())

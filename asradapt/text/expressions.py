@@ -67,7 +67,7 @@ _EXPRESSION = re.compile(
           | (?(currency) (?P<scale>(?i:\ (?:thousand|[mb]illion|trillion)|[kmbt]|\ ?[mb]n))\b | $^)
         )? )
     | (?P<unit> (?:(?<=\d)|(?<=\d[ -])) (?P<symbols>(?:{_UNIT})(?:/(?:{_UNIT})){{0,2}})
-        (?:\^(?P<dimension>[23]))? (?![\w'+]) )
+        (?:(?:\^|(?<=m))(?P<dimension>[23]))? (?![\w'+]) )
     | (?P<symbol> °\ ?[CF]\b | \+/- | [&%°×÷±≈≠≤≥\u2212∞√] | (?<=\w)\+\+(?!\+) | (?<=\b[CF])\#
         | {_OPERAND_BEFORE} (?:[+=!<>]?=|\+) (?=\ ?[-\w({_CURRENCY}"'√\u2212])
         | (?<=\w)\+(?![^\s,.]) | (?<![^\s(])\+(?=\d) | (?<=[\w)\]]\ )[<>](?=\ ?\d|\ [-\w(]) )
@@ -164,7 +164,7 @@ def _unit_readings(match: re.Match[str]) -> Iterator[str]:
     as_spelled = " ".join(re.findall("[a-z]+", written.lower()))
     spelled = f"{as_spelled} {next(numbers.say_power(power)) if power > 1 else ''}"
     # "2 m" and "2 in" are as often a variable and a word.
-    if as_spelled and (len(written) == 1 or written == "in"):
+    if as_spelled and power == 1 and (len(written) == 1 or written == "in"):
         yield spelled
     is_one = bool(_ONE_BEFORE.search(match.string, max(start - 2, 0), start))
     yield from say_unit(written.split("/"), power, is_one)

@@ -41,7 +41,7 @@ pages 3-5 | pages 3–5 | pages three to five
 1 kg | one kilogram | 1 kilogramme | one kg
 5 km/h | 5 kph | five kilometres per hour
 9.8 m/s² | nine point eight meters per second squared | 9.8 m/s^2
-20 m² | twenty square metres
+20 m² | twenty square metres | 20m2
 8GB | 8 gigabytes
 8GB | eight G B
 2 + 2 = 4 | 2+2=4 | two plus two equals four
