@@ -79,6 +79,7 @@ def expecting(decoder: Decoder, reference: Reference, pronouncer: Pronouncer) ->
             pronouncer,
             weight=_TEXT_WEIGHT,
             word_weight=0.05,
+            max_new_words=None,
         )
     return alignable(decoder.with_language_model(model, lexicon), reference.words, pronouncer)[0]
 

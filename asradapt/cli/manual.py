@@ -67,6 +67,7 @@ unknown words, skip passages of the audio, and hold passages that were never spo
     + _HYDRA,
     "score": """\
 asradapt score reference=PATH hypothesis=PATH [unit=word|character|syllable] [against=PATH]
+               [english=false]
 
 Counts substitutions, deletions and insertions as sclite does, after normalising case, punctuation
 and numbers on both sides. A PATH is STM, CTM, Kaldi text, plain text, subtitles or a run folder.

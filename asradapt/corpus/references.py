@@ -6,12 +6,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from asradapt.audio.segmentation import Span, without_overlap
+from asradapt.audio.segmentation import Span
 from asradapt.corpus.exports import SUBTITLE_SUFFIXES, is_json_export
 from asradapt.corpus.manifests import is_lhotse_manifest
 from asradapt.corpus.passages import Reference, is_ignored
 from asradapt.corpus.reference_files import Contents, read_reference_file, read_supervisions
-from asradapt.corpus.timed_text import read_stm, read_stm_channels
+from asradapt.corpus.timed_text import read_stm_channels
 from asradapt.errors import AsrAdaptError
 from asradapt.text.folders import visible_tree
 from asradapt.text.names import RUN_SUMMARY, NameMatcher, folded
@@ -73,18 +73,6 @@ def read_references(
     if not (may_be_empty or any(reference.words for _, reference in found.values())):
         raise AsrAdaptError(f"{path}: has no words")
     return {name: found[name][1] for name in names or found if name in found}
-
-
-def read_spans(path: Path, names: Sequence[str]) -> dict[str, list[Span]]:
-    """The times and speakers of an STM file, without overlaps or ignored stretches."""
-    lines = read_stm(path)
-    spans = {
-        name: without_overlap(span for i in own for span, text in lines[i] if not is_ignored(text))
-        for name, own in NameMatcher(names).spellings(lines).items()
-    }
-    if not spans:
-        raise NoMatchError(path, list(lines), names)
-    return spans
 
 
 def read_channel_spans(path: Path, names: Sequence[str]) -> dict[str, dict[str, list[Span]]]:

@@ -8,7 +8,7 @@ import pytest
 from asradapt.audio.segmentation import Span
 from asradapt.corpus.passages import Passage
 from asradapt.corpus.recordings import find_sources
-from asradapt.corpus.references import read_references, read_spans
+from asradapt.corpus.references import read_channel_spans, read_references
 from asradapt.errors import AsrAdaptError
 from asradapt.text.normalisation import normalise
 
@@ -106,7 +106,7 @@ def test_commas_in_a_name_make_no_csv(tmp_path):
 def test_lines_that_spell_a_name_in_two_ways_are_joined(tmp_path):
     path = write(tmp_path / "a.stm", "talk 1 a 2 3 two\nTalk. 1 a 0 1 one\nold/talk 1 a 4 5 no\n")
     assert read_references(path, ["talk"])["talk"].words == ["one", "two"]
-    assert read_spans(path, ["talk"]) == {"talk": [Span(0, 1, "a"), Span(2, 3, "a")]}
+    assert read_channel_spans(path, ["talk"]) == {"talk": {"1": [Span(2, 3, "a"), Span(0, 1, "a")]}}
     assert read_references(path, ["talk", "Talk."])["talk"].words == ["two"]
 
 
@@ -115,9 +115,11 @@ def test_colour_codes_in_json_are_no_words(tmp_path):
     assert read_references(write(tmp_path / "a.jsonl", text), ["talk"])["talk"].words == WORDS
 
 
-def test_spans_are_ordered_and_apart(tmp_path):
+def test_ignored_stretches_are_no_spans(tmp_path):
     path = write(tmp_path / "a.stm", SAMPLES["talk.stm"])
-    assert read_spans(path, ["Talk"]) == {"Talk": [Span(0, 3, "ann"), Span(3, 7, "bob")]}
+    assert read_channel_spans(path, ["Talk"]) == {
+        "Talk": {"1": [Span(2.5, 7, "bob"), Span(0, 3, "ann")]}
+    }
     assert read_references(path, ["talk"])["talk"].ignored == (Span(7, 9, "gap"),)
 
 
@@ -159,7 +161,7 @@ def test_damaged_files_raise_only_our_error(tmp_path, name):
         outcome = repr(find_sources([tmp_path if name in ("segments", "utt2spk") else path]))
         with suppress(AsrAdaptError):
             outcome += repr(read_references(path, ["talk"]))
-            outcome += repr(read_spans(path, ["talk"]))
+            outcome += repr(read_channel_spans(path, ["talk"]))
         outcomes.add(outcome)
     assert len(outcomes) > 1
 
