@@ -26,6 +26,7 @@ segmenter:
   target_duration: 10.0
   max_duration: 25.0
   max_pause: 2.0
+  skip_music: true
 
 adaptation:
   iterations: 1

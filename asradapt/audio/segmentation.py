@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from asradapt.audio.music import music_frames
 from asradapt.errors import AsrAdaptError
 from asradapt.runtime.timing import Seconds
 
@@ -42,22 +43,25 @@ class PauseSegmenter:
 
     Segments come out near `target_duration` and never exceed `max_duration`. Pauses longer than
     `max_pause` are left out. Only what stays at the level of the background counts as such a pause,
-    so quiet speech is kept.
+    so quiet speech is kept. With `skip_music`, music that nobody speaks over is left out too.
     """
 
     max_duration: Seconds = 25.0
     target_duration: Seconds = 10.0
     max_pause: Seconds = 2.0
+    skip_music: bool = True
 
     def __post_init__(self) -> None:
-        for name, seconds in vars(self).items():
-            if not 0.5 <= seconds <= 3600:
+        for name in "max_duration", "target_duration", "max_pause":
+            if not 0.5 <= (seconds := getattr(self, name)) <= 3600:
                 raise AsrAdaptError(f"{name}={seconds}: must be from 0.5 to 3600 seconds")
 
     def __call__(self, recording: Recording) -> list[Span]:
         hop = recording.sampling_rate // _FRAMES_PER_SECOND
         power = _frame_powers(recording, hop)
         silent = _decibels(power) < _DIGITAL_SILENCE_DB
+        if self.skip_music:
+            silent |= music_frames(recording, hop, len(power))
         if silent.all():
             return []
         depth, background = _depth_and_background(power, silent)

@@ -56,6 +56,7 @@ def known_word_jobs(config: DictConfig) -> tuple[list[Job], list[Failure]]:
         Path(str(config.reference)),
         optional_path(config.segments),
         config.allow_commands,
+        config.track,
     )
 
 

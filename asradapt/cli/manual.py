@@ -31,6 +31,7 @@ Run the same command again to go on after an interruption.
   experiment=NAME     default, baseline (one pass), acoustic, online, or a paper's method
   reference=PATH      the true words, to print error rates
   segments=STM        times and speakers, in place of cutting at pauses
+  track=N|LANGUAGE    the sound track of a video that has several
   notes=PATH          slides or a script (text, Markdown, PDF, PPTX), or a folder matched by name
   topics=DIR          documents like the talks
   pronunciations=FILE corrects the guesses in added_words/

@@ -15,7 +15,9 @@ from asradapt.formats.bundle import MODEL_FILE
 from asradapt.runtime.cache import content_key
 from asradapt.weighting.learned import EMBEDDED
 
-NOT_SETTINGS = ("input", "output", "reference", "segments", "notes", "jobs", "verbose", "unit")
+NOT_SETTINGS = (
+    *("input", "output", "reference", "segments", "track", "notes", "jobs", "verbose", "unit"),
+)
 """Keys that change no result, or whose files count in each recording's own key."""
 
 

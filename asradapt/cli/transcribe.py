@@ -15,7 +15,7 @@ from asradapt.audio.source import Failure, Source
 from asradapt.cli.assembly import assemble, input_paths, optional_path
 from asradapt.cli.display import progress_bar, show_failures, show_summary
 from asradapt.cli.settings_key import settings_key
-from asradapt.corpus.jobs import by_speaker, make_jobs
+from asradapt.corpus.jobs import by_speaker, make_jobs, with_segments, with_stm_labels
 from asradapt.corpus.passages import Reference
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references
@@ -48,13 +48,14 @@ logger = logging.getLogger(__name__)
 def run(config: DictConfig) -> dict[str, Any]:
     started = time.monotonic()
     folder = RunFolder(Path(str(config.output)))
-    sources, failures = find_sources(input_paths(config), allow_commands=config.allow_commands)
+    sources, failures = find_sources(
+        input_paths(config), allow_commands=config.allow_commands, track=config.track
+    )
+    sources = with_segments(sources, optional_path(config.segments))
     if config.unit not in ("word", "character", "syllable"):
         raise AsrAdaptError(f"unit={config.unit}: choose word, character or syllable")
     names = [source.name for source in sources]
-    reference, segments, notes = (
-        optional_path(config[key]) for key in ("reference", "segments", "notes")
-    )
+    reference, notes = optional_path(config.reference), optional_path(config.notes)
     if config.adaptation.supervised is True and reference is None:
         raise AsrAdaptError("supervised adaptation needs the words in reference=")
     for given in filter(None, (reference, notes)):
@@ -67,8 +68,7 @@ def run(config: DictConfig) -> dict[str, Any]:
     if references and not any(known.words for known in references.values()):
         raise AsrAdaptError(f"{reference}: has no words to score against")
     jobs = make_jobs(
-        sources,
-        segments=segments,
+        with_stm_labels(sources, references),
         notes=notes,
         output=folder.path,
         known_words=references if config.adaptation.supervised else None,

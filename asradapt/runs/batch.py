@@ -1,5 +1,6 @@
 """Transcribes many recordings into a run folder, skipping those that are already done."""
 
+import logging
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +18,8 @@ from asradapt.runs.groups import audio_of, result_keys
 from asradapt.runs.run_folder import Record, RunFolder
 from asradapt.runtime import cluster
 from asradapt.runtime.workers import Workers
+
+logger = logging.getLogger(__name__)
 
 _MOST_GROUPS_AT_ONCE = 4
 
@@ -36,6 +39,8 @@ def transcribe_groups(
     of `most_passes` seconds for each estimated second of audio.
     """
 
+    reused: list[Job] = []
+
     def stored_key(job: Job) -> str | None:
         record = folder.read(job.source.name)
         return None if record is None else record.key
@@ -53,6 +58,7 @@ def transcribe_groups(
         try:
             keys = workers.run(lambda: result_keys(settings_key, jobs))
             if [stored_key(job) for job in jobs] == keys:
+                reused.extend(jobs)
                 return []
             failures = []
             for job, key, outcome in zip(jobs, keys, transcriber.run(jobs, workers, scratch, step)):
@@ -85,12 +91,18 @@ def transcribe_groups(
     transcriber.prepare(workers)
     drivers = ThreadPoolExecutor(min(workers.jobs, _MOST_GROUPS_AT_ONCE))
     try:
-        return [failure for failures in drivers.map(transcribe, groups) for failure in failures]
+        failures = [failure for own in drivers.map(transcribe, groups) for failure in own]
     except BaseException:
         workers.close()
         raise
     finally:
         drivers.shutdown(cancel_futures=True)
+    if reused:
+        logger.warning(
+            "reused the results in %s for %d of %d recordings, as nothing has changed",
+            *(folder.path, len(reused), sum(map(len, groups))),
+        )
+    return failures
 
 
 @contextmanager

@@ -257,3 +257,17 @@ def test_tables_name_the_unit_that_they_count(asradapt, transcribe, pieces):
     assert (
         "CER %" in asradapt("score", "reference=talk.txt", "hypothesis=out", "unit=character").out
     )
+
+
+def test_an_stms_channels_are_heard_apart_and_keep_their_labels(transcribe, pieces, caplog):
+    left, right = pieces["morning"], pieces["sea"]
+    stereo = np.zeros((len(right.samples), 2), np.float32)
+    stereo[: len(left.samples), 0], stereo[:, 1] = left.samples, right.samples
+    left._replace(samples=stereo).save("call.wav")
+    Path("call.stm").write_text(f"call A ann 0 1.85 {left.text}\ncall B bob 0 2 {right.text}\n")
+    for _ in range(2):
+        run = transcribe("call.wav", segments="call.stm", reference="call.stm")
+    assert run.text("call-A") == left.text and run.text("call-B").startswith(right.text)
+    assert run.read("call-B.ctm").startswith("call B ")
+    assert run.summary["passes"][0]["reference_length"] == 8
+    assert "reused the results in out for 2 of 2 recordings" in caplog.text
