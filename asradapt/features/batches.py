@@ -44,33 +44,30 @@ def padded_features(
 
 def features_of(front_end: FrontEnd, samples: Tensor, device: torch.device) -> Tensor:
     """(frames, dim) for one segment's `samples`, at the front end's rate."""
-    features = front_end(samples[None].to(device))
-    if features.dim() != 3 or len(features) != 1:
-        raise AsrAdaptError(
-            f"{type(front_end).__name__} returned shape {tuple(features.shape)} for one "
-            "waveform, not (batch, time, dim)"
-        )
-    # The built-in front ends are spared this wait for the device.
-    if not is_built_in(front_end) and not features.isfinite().all():
-        raise AsrAdaptError(f"{type(front_end).__name__} returned NaN or infinity")
-    return features[0]
+    return batch_features(front_end, [samples], device)[0]
 
 
 def batch_features(
     front_end: FrontEnd, waveforms: Sequence[Tensor], device: torch.device
 ) -> list[Tensor]:
     """(frames, dim) for each of the `waveforms` (samples,) of one of `feature_batches`."""
-    if len(waveforms) > 1:
+    if not waveforms:
+        return []
+    if len(waveforms) > 1 and is_built_in(front_end):
         return padded_features(front_end, waveforms, device)
-    return [features_of(front_end, samples, device) for samples in waveforms]
+    features = front_end.group_features([samples.to(device) for samples in waveforms])
+    # The built-in front ends are spared this wait for the device.
+    if not is_built_in(front_end) and not all(own.isfinite().all() for own in features):
+        raise AsrAdaptError(f"{type(front_end).__name__} returned NaN or infinity")
+    return features
 
 
 def feature_batches(
     front_end: FrontEnd, durations: Sequence[Seconds], device: torch.device
 ) -> Iterator[list[int]]:
-    """Places of a recording's segments: singly on a CPU, and on a GPU by length, to pad little."""
+    """Places of a recording's segments: in the front end's own groups, or on a GPU by length."""
     if device.type == "cpu" or not is_built_in(front_end):
-        yield from ([at] for at in range(len(durations)))
+        yield from front_end.segment_groups(durations)
         return
     left = sorted(range(len(durations)), key=lambda at: -durations[at])
     while left:

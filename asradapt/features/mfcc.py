@@ -3,7 +3,6 @@
 import math
 
 import torch
-import torchaudio.functional
 from torch import Tensor
 
 from asradapt.errors import AsrAdaptError
@@ -27,6 +26,15 @@ def _mel_filters(fft_size: int, sample_rate: int, bands: int, low: float, high: 
     hertz = torch.arange(fft_size // 2 + 1)[:, None] * bin_width
     slopes = torch.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre))
     return slopes.clamp(min=0) * 2 / (right - left)
+
+
+def _dct(bands: int, cepstra: int) -> Tensor:
+    """The orthonormal DCT-II, (bands, cepstra)."""
+    cosines = torch.cos(
+        math.pi / bands * (torch.arange(bands)[:, None] + 0.5) * torch.arange(cepstra)
+    )
+    cosines[:, :1] *= 1 / math.sqrt(2)
+    return cosines * math.sqrt(2 / bands)
 
 
 class Mfcc(CepstralFrontEnd):
@@ -59,7 +67,7 @@ class Mfcc(CepstralFrontEnd):
             self._fft_size, sample_rate, num_bands, low_frequency, high_frequency
         )
         lifter = 1 + _LIFTER / 2 * torch.sin(torch.arange(num_cepstra) * math.pi / _LIFTER)
-        dct = torchaudio.functional.create_dct(num_cepstra, num_bands, "ortho") * lifter
+        dct = _dct(num_bands, num_cepstra) * lifter
         self.register_buffer("filters", filters, persistent=False)
         self.register_buffer("dct", dct, persistent=False)
 

@@ -4,7 +4,6 @@ A bundle is a folder that holds `model.safetensors`. Its header names classes fr
 and nothing else, so loading one runs no code of its choosing.
 """
 
-import inspect
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +23,21 @@ from asradapt.language.ngram import BackoffNgram
 from asradapt.lexicon.lexicon import Lexicon
 from asradapt.runtime.cache import Arrays
 from asradapt.search.speech_model import SpeechModel
+from asradapt.whisper.front_end import WhisperFeatures
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added front ends that name a pretrained encoder."""
 MODEL_FILE = "model.safetensors"
 
+NEURAL_MODEL = "en-us-neural"
+NEURAL_HEAD = Path(__file__).with_name(f"{NEURAL_MODEL}.safetensors")
+"""From recipes/encoder: a bundle less its lexicon and n-gram, which are the embedded model's."""
+
 _KIND = "model bundle"
+_HEAD_KIND = "head"
+_SHARED_PARTS = ("lexicon/", "language_model/")
 _FRONT_ENDS: dict[str, type[FrontEnd]] = {
-    kind.__name__: kind for kind in (Mfcc, LpcMelCepstra, Spliced)
+    kind.__name__: kind for kind in (Mfcc, LpcMelCepstra, Spliced, WhisperFeatures)
 }
 _MIXTURES = {
     kind.__name__: kind
@@ -40,6 +47,20 @@ _MIXTURES = {
 
 def save_model(model: SpeechModel, folder: str | Path) -> None:
     """Write a bundle. Only the package's own front ends and Gaussian mixtures can be stored."""
+    write_container(
+        Path(folder) / MODEL_FILE, _KIND, FORMAT_VERSION, _header(model), model_arrays(model)
+    )
+
+
+def save_head(model: SpeechModel, path: Path) -> None:
+    """Write the file that `NEURAL_HEAD` is."""
+    own = {k: v for k, v in model_arrays(model).items() if not k.startswith(_SHARED_PARTS)}
+    write_container(
+        path, _HEAD_KIND, FORMAT_VERSION, _header(model.replace(name=NEURAL_MODEL)), own
+    )
+
+
+def _header(model: SpeechModel) -> dict[str, Any]:
     header = {
         "name": model.name,
         "language_weight": model.language_weight,
@@ -48,21 +69,36 @@ def save_model(model: SpeechModel, folder: str | Path) -> None:
     }
     if model.canonical_model is not None:
         header["canonical_model"] = _name_in(_MIXTURES, model.canonical_model)
-    write_container(Path(folder) / MODEL_FILE, _KIND, FORMAT_VERSION, header, model_arrays(model))
+    return header
 
 
 def load_model(bundle: str | Path | None = None) -> SpeechModel:
-    """The model in a bundle; by default the embedded one, imported on first use and then cached."""
+    """The model in a bundle; by default the embedded one, imported on first use and then cached.
+
+    The name `en-us-neural` gives the package's model on Whisper's encoder, which the first use
+    downloads. A folder of that name is `./en-us-neural`.
+    """
     if bundle is None:
         return _assemble(*embedded_model())
+    if bundle == NEURAL_MODEL:
+        shared = {k: v for k, v in embedded_model()[1].items() if k.startswith(_SHARED_PARTS)}
+        with read_container(NEURAL_HEAD, _HEAD_KIND, FORMAT_VERSION) as (header, arrays):
+            model = _assemble(header, arrays | shared)
+    else:
+        model = _read_bundle(bundle)
+    model.front_end.fetch()
+    return model
+
+
+def _read_bundle(bundle: str | Path) -> SpeechModel:
     path = Path(bundle) / MODEL_FILE if Path(bundle).is_dir() else Path(bundle)
     with read_container(path, _KIND, FORMAT_VERSION) as (header, arrays):
         model = _assemble(header, arrays)
         model.check()
         # The simplest proof that the front end's settings work, and fit the acoustic model.
-        features = model.front_end(torch.zeros(1, model.front_end.sample_rate // 10))
-        if features.shape[-1] != (dim := arrays["acoustic_model/means"][0, :, 0].size):
-            raise AsrAdaptError(f"the model takes {dim} features, not {features.shape[-1]}")
+        given, taken = model.front_end.feature_size(), arrays["acoustic_model/means"][0, :, 0].size
+        if given != taken:
+            raise AsrAdaptError(f"the model takes {taken} features, not {given}")
         return model
 
 
@@ -74,21 +110,18 @@ def _name_in(table: dict[str, Any], module: torch.nn.Module) -> str:
 
 
 def _describe(front_end: FrontEnd) -> dict[str, Any]:
-    """A front end keeps each constructor argument as an attribute; its tensors are stored apart."""
     description: dict[str, Any] = {"class": _name_in(_FRONT_ENDS, front_end)}
-    for name in inspect.signature(type(front_end)).parameters:
-        value = getattr(front_end, name)
-        if not isinstance(value, torch.Tensor):
-            description[name] = _describe(value) if isinstance(value, FrontEnd) else value
+    for name, value in front_end.bundle_settings().items():
+        description[name] = _describe(value) if isinstance(value, FrontEnd) else value
     return description
 
 
 def _front_end(description: dict[str, Any], arrays: Arrays) -> FrontEnd:
-    arguments: dict[str, Any] = _tensors({k: v for k, v in arrays.items() if "." not in k})
+    settings = {}
     for name, value in description.items():
         inner = {k.partition(".")[2]: v for k, v in arrays.items() if k.startswith(f"{name}.")}
-        arguments[name] = _front_end(value, inner) if isinstance(value, dict) else value
-    return _FRONT_ENDS[arguments.pop("class")](**arguments)
+        settings[name] = _front_end(value, inner) if isinstance(value, dict) else value
+    return _FRONT_ENDS[settings.pop("class")].from_bundle(settings, _tensors(arrays))
 
 
 def _tensors(arrays: Arrays) -> dict[str, torch.Tensor]:

@@ -1,10 +1,10 @@
 """The spectrogram that Whisper was trained on."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
 import torch
-import torchaudio.functional
 from torch import Tensor
 from torch.nn import functional
 
@@ -18,9 +18,14 @@ _DECADES_KEPT = 8.0
 
 @cache
 def _filters(bands: int) -> Tensor:
-    return torchaudio.functional.melscale_fbanks(
-        _FFT_SIZE // 2 + 1, 0.0, SAMPLE_RATE / 2, bands, SAMPLE_RATE, "slaney", "slaney"
-    ).T
+    """Unit-area triangles (bands, bins) on Slaney's scale: linear up to 15 mels, which is 1 kHz."""
+    log_step, highest = math.log(6.4) / 27, SAMPLE_RATE / 2
+    mels = torch.linspace(0, 15 + math.log(highest / 1000) / log_step, bands + 2).double()
+    corners = torch.where(mels < 15, mels * 1000 / 15, 1000 * (log_step * (mels - 15)).exp())
+    left, centre, right = corners[:-2, None], corners[1:-1, None], corners[2:, None]
+    hertz = torch.linspace(0, highest, _FFT_SIZE // 2 + 1)
+    slopes = torch.minimum((hertz - left) / (centre - left), (right - hertz) / (right - centre))
+    return (slopes.clamp(min=0) * 2 / (right - left)).float()
 
 
 def log_mel(waveforms: Sequence[Tensor], bands: int) -> Tensor:

@@ -10,10 +10,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
 
 from asradapt.errors import AsrAdaptError
 from asradapt.runtime.cache import cache_folder, content_key
+from asradapt.runtime.waiting import waiting_for
 from asradapt.whisper.checkpoint import CONVERTED_WEIGHTS
 from asradapt.whisper.conversion import convert
 from asradapt.whisper.download import download
@@ -70,10 +71,10 @@ def _entry_name(name: str, local: Path) -> str:
 def _locked(entry: Path, name: str) -> Iterator[None]:
     lock = FileLock(entry.with_suffix(".lock"))
     try:
-        lock.acquire(timeout=1)
-    except Timeout:
-        logger.warning("waiting for another run that is preparing %s", name)
-        lock.acquire()
+        with waiting_for(f"waiting for another run that is preparing {name}"):
+            lock.acquire()
+    except NotImplementedError:
+        logger.warning("%s cannot be locked; going on without the lock", entry)
     try:
         yield
     finally:
@@ -89,8 +90,8 @@ def _write_entry(entry: Path, name: str, local: Path) -> StoredModel:
         if came_converted := (source / CONVERTED_WEIGHTS).is_file():
             revision = content_key(source / CONVERTED_WEIGHTS)[:16]
         else:
-            logger.warning("converting %s for CTranslate2, once", name)
-            revision = convert(source, partial)
+            with waiting_for(f"converting {name} for CTranslate2, once"):
+                revision = convert(source, partial)
         origin = {
             "folder": str(source) if came_converted else ".",
             "revision": revision,

@@ -33,6 +33,13 @@ def test_bundle():
     assert model.lexicon.pronunciations("cab")[0].phones == ("c", "a", "b")
 
 
+def test_bundle_that_names_an_encoder():
+    front_end = asradapt.load_model(V2 / "bundle").front_end
+    assert (front_end.encoder, front_end.revision) == ("openai/whisper-tiny", "5a5ddded18b73075")
+    features = front_end.from_states(torch.arange(1920.0).sin().view(5, 384))
+    assert float(features.square().sum()) == pytest.approx(1.62416, abs=1e-3)
+
+
 def test_profile():
     model = asradapt.load_model(V1 / "bundle")
     profile = asradapt.Profile.load(V1 / "run/profiles/chirp.profile", model)
