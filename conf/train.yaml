@@ -24,6 +24,7 @@ reader:
 units:
   kind: phones
   min_syllable_count: 50
+  keep_case: false
 ngram:
   order: 3
   max_ngrams: null
@@ -31,3 +32,5 @@ language_weight: 14.0
 
 front_end: {}
 stages: {}
+head_stages: {}
+embedded_aligner: true

@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from asradapt.cli.assembly import build, optional_path
 from asradapt.errors import AsrAdaptError
-from asradapt.formats.bundle import save_model
+from asradapt.formats.bundle import load_model, save_model
 from asradapt.runtime import cluster
 from asradapt.runtime.devices import checked_device
 from asradapt.runtime.storage import write_text
@@ -37,14 +37,23 @@ def run(config: DictConfig) -> dict[str, Any]:
     if not (isinstance(config.language_weight, int | float) and config.language_weight > 0):
         raise AsrAdaptError(f"language_weight={config.language_weight}: give a number above 0")
     device = checked_device(config.device)
-    stages = {name: build(stage) for name, stage in config.stages.items() if stage}
-    language = LanguageTraining(optional_path(config.text), **config.ngram)
+    stages, head_stages = (
+        {name: build(stage) for name, stage in group.items() if stage}
+        for group in (config.stages, config.head_stages)
+    )
+    language: LanguageTraining | None = LanguageTraining(optional_path(config.text), **config.ngram)
     # Graphs for alignment are so small that, on a CPU, the built-in engine is the quicker by far.
     search = "cpu" if config.search == "auto" and device.type == "cpu" else config.search
     with Workers(config.jobs) as workers, closing(make_engine(search, workers.jobs)) as engine:
         settings = {"device": device, "seed": config.seed, "chunk_seconds": config.chunk_seconds}
-        trainer = Trainer(build(config.front_end), stages, work, engine, **settings)
+        trainer = Trainer(build(config.front_end), stages | head_stages, work, engine, **settings)
         corpus = _read_corpus(config)
+        if head_stages and _embedded_model_aligns(config, corpus):
+            aligner = load_model()
+            trainer = Trainer(
+                aligner.front_end, head_stages, work, engine, aligner=aligner, **settings
+            )
+            language = None if config.text is None else language
         if cluster.rank() == 0:
             write_text(work / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
             print(
@@ -65,6 +74,7 @@ def run(config: DictConfig) -> dict[str, Any]:
         "wall_seconds": round(time.monotonic() - started, 2),
         "utterances": trained.utterances,
         "skipped": [asdict(failure) for failure in trained.skipped],
+        **units.summary(),
     }
     write_text(output / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
     write_text(output / "training.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
@@ -74,6 +84,14 @@ def run(config: DictConfig) -> dict[str, Any]:
     print(f"Trained on {trained.utterances} utterances; {skipped} skipped (see training.json)")
     print(f"The bundle is {output}")
     return summary
+
+
+def _embedded_model_aligns(config: DictConfig, corpus: Corpus) -> bool:
+    """It can where the words are spelled in its own phones."""
+    has_own_units = (
+        config.lexicon is not None or corpus.pronunciations or config.units.kind != "phones"
+    )
+    return bool(config.embedded_aligner and not has_own_units)
 
 
 def _read_corpus(config: DictConfig) -> Corpus:

@@ -64,6 +64,7 @@ class Aligner:
         self._phones = hmm.state_phones().cpu().numpy()
         self._places = hmm.state_places().cpu().numpy()
         self._lengths = phone_lengths(hmm)
+        self._codebooks = self._mixtures.codebooks.cpu().numpy()
         self._parameters = self._mixtures.natural_parameters()
         self._parameters[..., 0] += gmm_kernel.UNUSED * (self._mixtures.gaussian_weights() == 0)
 
@@ -175,11 +176,12 @@ class Aligner:
 
     def _score(self, features: Tensor, states: ndarray) -> Tensor:
         mixtures, wanted = self._mixtures, torch.from_numpy(states).to(features.device, torch.int64)
+        used, codebooks = np.unique(self._codebooks[states], return_inverse=True)
         arguments = (
             mixtures.moments(features),
-            self._parameters.index_select(0, mixtures.codebooks[wanted]),
+            self._parameters.index_select(0, torch.from_numpy(used).to(wanted)),
             mixtures.weights[wanted],
-            torch.arange(len(wanted), device=wanted.device),
+            torch.from_numpy(codebooks).to(wanted),
         )
         score = gmm_kernel.score if gmm_kernel.applies(*arguments) else score_with_torch
         return score(*arguments)

@@ -25,6 +25,9 @@ class Stage(torch.nn.Module, ABC):
     def forward(self, state: TrainingState, data: TrainingData, iteration: int) -> TrainingState:
         """The state after `iteration`, counted from 0. All ranks make the same `data` calls."""
 
+    def fetch(self) -> None:
+        """Get what the stage needs from outside, so that a failure shows before any long work."""
+
     def require_positive(self, **settings: float | None) -> None:
         for name, value in settings.items():
             if value is not None and not (isinstance(value, int | float) and value > 0):

@@ -37,6 +37,8 @@ class TrainingData:
 
     Attributes:
         key: a digest of the speech, the words, the chunks and the seed.
+        jobs: the threads that `mapper` has.
+        frame_shift: that of the stored features and alignments.
     """
 
     def __init__(
@@ -50,8 +52,10 @@ class TrainingData:
         seed: int = 0,
         chunk_seconds: Seconds = 600.0,
         mapper: Mapper = map,
+        jobs: int = 1,
     ) -> None:
         self.utterances, self.engine, self.seed = utterances, engine, seed
+        self.jobs, self.frame_shift = jobs, front_end.frame_shift
         self._durations = np.array(durations)
         self._folder, self._mapper = folder, mapper
         self._chunks = plan_chunks(utterances, durations, chunk_seconds)
@@ -65,7 +69,23 @@ class TrainingData:
         self.key = content_key(seed, said, [file.path.name for file in self._files])
 
     def extract_features(self, device: torch.device) -> None:
-        self._write_each(lambda chunk: self._files[chunk].extract(device))
+        self.write_each(lambda chunk: self._files[chunk].extract(device))
+
+    def derived(self, name: str) -> Path:
+        """A folder for files that a stage makes from the speech, and that all ranks read."""
+        return self._folder / name
+
+    @property
+    def chunks(self) -> list[np.ndarray]:
+        """The places in `utterances` of each chunk's."""
+        return [np.array(chunk) for chunk in self._chunks]
+
+    def visits(self, state: TrainingState, chunk: int) -> list[Tensor]:
+        """The alignment (visits, 6) int64 of each utterance of a chunk, on the host; or no rows."""
+        record = self._record(state, chunk)
+        return list(
+            torch.from_numpy(record["visits"]).long().split(record["sizes"].clip(min=0).tolist())
+        )
 
     def subset(self, hours: float | None, shortest: bool = False) -> np.ndarray:
         """A mask of utterances, random ones or the `shortest`, that fill `hours` (None: all)."""
@@ -120,7 +140,7 @@ class TrainingData:
             chunk = change(chunk) if chunk.examples else chunk
             write_arrays(self._record_path(name, index), _to_record(chunk, chosen))
 
-        self._write_each(of_chunk)
+        self.write_each(of_chunk)
         return replace(state, alignments=name)
 
     def unaligned(self, state: TrainingState) -> list[Failure]:
@@ -139,8 +159,8 @@ class TrainingData:
         # Whether gradients are recorded is a setting of each thread.
         yield from self._mapper(torch.no_grad()(function), self._own)
 
-    def _write_each(self, write: Callable[[int], None]) -> None:
-        """Once this returns, any rank may read what any other wrote."""
+    def write_each(self, write: Callable[[int], None]) -> None:
+        """Call `write` for each chunk's number. Then any rank may read what any other wrote."""
         deque(self._each(write), maxlen=0)
         cluster.wait_for_all()
 

@@ -48,6 +48,15 @@ def opened_arrays(path: Path) -> Iterator[Any]:
         ) from error
 
 
+def is_whole(path: Path) -> bool:
+    """Whether a file of arrays is there, and has the length that its header states."""
+    try:
+        with opened_arrays(path):
+            return True
+    except AsrAdaptError:
+        return False
+
+
 class FeatureFile:
     """The features of some utterances. Its name changes with the audio and with the front end."""
 
@@ -55,12 +64,12 @@ class FeatureFile:
         self, folder: Path, utterances: Sequence[TrainingUtterance], front_end: FrontEnd
     ) -> None:
         self._utterances, self._front_end = utterances, front_end
-        audio = [(_stamp(utterance.source), utterance.times) for utterance in utterances]
-        self.path = folder / f"{content_key(module_key(front_end), audio)}.safetensors"
+        key = content_key(module_key(front_end), audio_stamps(utterances))
+        self.path = folder / f"{key}.safetensors"
 
     def extract(self, device: torch.device) -> None:
         """Compute the features, unless that is done. An utterance without audio gets no frames."""
-        if self.path.is_file():
+        if is_whole(self.path):
             return
         results: list[np.ndarray | str] = []
         for source, group in groupby(self._utterances, lambda utterance: utterance.source):
@@ -107,8 +116,12 @@ class FeatureFile:
             return unpack_strings(stored.get_tensor("problems"))
 
 
-def _stamp(source: Source) -> tuple[object, ...]:
+def audio_stamps(utterances: Sequence[TrainingUtterance]) -> list[tuple[object, ...]]:
     """Stands for the audio's content, which is too much to read on every restart."""
+    return [(_stamp(utterance.source), utterance.times) for utterance in utterances]
+
+
+def _stamp(source: Source) -> tuple[object, ...]:
     try:
         status = Path(source.location).stat()
     except OSError:

@@ -60,6 +60,7 @@ class Trainer:
 
     Args:
         chunk_seconds: the speech that one thread holds at a time.
+        aligner: start from this model's HMMs and mixtures, which take `front_end`'s features.
     """
 
     def __init__(
@@ -72,6 +73,7 @@ class Trainer:
         device: torch.device | None = None,
         seed: int = 0,
         chunk_seconds: Seconds = 600.0,
+        aligner: SpeechModel | None = None,
     ) -> None:
         for part, kind in [(front_end, FrontEnd), *((stage, Stage) for stage in stages.values())]:
             if not isinstance(part, kind):
@@ -85,19 +87,24 @@ class Trainer:
         self._device = device or torch.device("cpu")
         self._front_end, self._stages = front_end.to(self._device), stages
         self._work, self._engine = work, engine
-        self._seed, self._chunk_seconds = seed, chunk_seconds
+        self._seed, self._chunk_seconds, self._aligner = seed, chunk_seconds, aligner
 
     @torch.no_grad()
     def train(
         self,
         corpus: Corpus,
         units: UnitSpeller,
-        language: LanguageTraining,
+        language: LanguageTraining | None,
         workers: Workers,
         report: Callable[[Progress], None] = lambda _progress: None,
     ) -> Trained | None:
-        """Every rank calls this; only the first hears of progress and gets the result."""
-        lexicon = units.of_transcripts()
+        """Every rank calls this; only the first hears of progress and gets the result.
+
+        Without `language`, the model keeps the lexicon and the n-gram of the aligner.
+        """
+        for stage in self._stages.values():
+            stage.fetch()
+        corpus, lexicon = units.read(corpus), units.of_transcripts()
         utterances, durations, skipped = _usable(corpus, lexicon, workers)
         data = TrainingData(
             utterances,
@@ -108,14 +115,19 @@ class Trainer:
             seed=self._seed,
             chunk_seconds=self._chunk_seconds,
             mapper=workers.map,
+            jobs=workers.jobs,
         )
         with _exclusive(self._work):
             state = self._run_stages(self._untrained(utterances, lexicon), data, report)
             if cluster.rank() > 0:
                 return None
             unaligned = data.unaligned(state)
-        transcripts = [utterance.words for utterance in corpus.utterances if utterance.words]
-        lexicon, ngram = language.train(transcripts, units, state.model.hmm.phones)
+        if language is None:
+            known = state.model if self._aligner is None else self._aligner
+            lexicon, ngram = known.lexicon, known.language_model
+        else:
+            transcripts = [utterance.words for utterance in corpus.utterances if utterance.words]
+            lexicon, ngram = language.train(transcripts, units, state.model.hmm.phones)
         model = state.model.replace(lexicon=lexicon, language_model=ngram).to(self._device)
         return Trained(model, len(utterances) - len(unaligned), [*skipped, *unaligned])
 
@@ -124,10 +136,11 @@ class Trainer:
         lexicon = Lexicon.from_pronunciations(
             e for e in lexicon.entries() if e.word in unigram.vocabulary
         )
+        if self._aligner is not None:
+            return self._aligner.replace(lexicon=lexicon, language_model=unigram).to(self._device)
         phones = [SILENCE, *lexicon.phones]
         hmm = Hmm.context_independent(phones, [SILENCE], [1] * len(phones))
-        second = torch.zeros(1, self._front_end.sample_rate, device=self._device)
-        dim = self._front_end(second).shape[-1]
+        dim = self._front_end.feature_size()
         mixtures = flat_mixtures(hmm, torch.zeros(dim), torch.ones(dim))
         return SpeechModel(self._front_end, mixtures, hmm, lexicon, unigram).to(self._device)
 
@@ -136,6 +149,8 @@ class Trainer:
     ) -> TrainingState:
         # A step is named after all that comes before it, so a change redoes only what follows.
         key = start = content_key(data.key, *model.lexicon.to_arrays().values())
+        if self._aligner is not None:
+            key = start = content_key(key, module_key(model.acoustic_model), module_key(model.hmm))
         steps = []
         for name, stage in self._stages.items():
             key = content_key(key, module_key(stage))

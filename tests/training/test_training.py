@@ -76,6 +76,42 @@ def test_a_killed_run_resumes_to_the_same_model_with_any_jobs(short, capsys):
     assert_same_model("resumed", "whole")
 
 
+def test_damaged_work_files_are_made_again_from_the_last_whole_checkpoint(short, capsys, caplog):
+    few = ["stages.all_paths=null", "stages.viterbi.iterations=1", "stages.split.iterations=1"]
+    assert main(short("whole", "work=work", *few)) == 0
+    newest = max(Path("work/checkpoints").iterdir(), key=lambda path: path.stat().st_mtime_ns)
+    alignments = Path(
+        "work/alignments", json.loads((newest / "state.json").read_text())["alignments"]
+    )
+    features = next(Path("work/features").iterdir())
+    for damaged in (
+        newest / "model.safetensors",
+        newest / "state.json",
+        alignments / "0.safetensors",
+    ):
+        for path in damaged, features:
+            path.write_bytes(path.read_bytes()[:-5])
+        capsys.readouterr()
+        assert main(short("again", "work=work", *few)) == 0
+        assert f"{damaged} is damaged" in caplog.text
+        assert "[3/3]" in (printed := capsys.readouterr().out) and "[1/3]" not in printed
+        assert_same_model("again", "whole")
+
+
+def test_a_bundle_has_the_lexicons_own_words_and_lists_its_guesses(
+    short, corpus, lexicon, passages
+):
+    first, second = sorted(set(passages[0][2].split()), key=lambda word: (-len(word), word))[:2]
+    shutil.copytree(corpus, "renamed")
+    Path("own.dict").write_text(re.sub(rf"(?m)^{second} .*\n", "", lexicon.read_text()))
+    for path in Path("own.dict"), *Path("renamed").rglob("*.txt"):
+        path.write_text(re.sub(rf"\b{first}\b", "Ma3-ma", path.read_text()))
+    given = ["corpus=renamed", "lexicon=own.dict", "units.keep_case=true"]
+    assert main(short("model", *given, "stages.all_paths=null", "stages.viterbi=null")) == 0
+    assert "Ma3-ma" in load_model("model").language_model.vocabulary
+    assert list(json.loads(Path("model/training.json").read_text())["guessed"]) == [second]
+
+
 DYING = """
 import atexit, os, pathlib, signal
 from torch import distributed
