@@ -51,10 +51,8 @@ def find_music(recording: Recording) -> list[tuple[Seconds, Seconds]]:
     steady = np.flatnonzero(correlations > _STEADY_CORRELATION)
     if not len(steady):
         return []
-    least_power, step = (
-        _LEAST_POWER_SHARE * np.percentile(powers, 99.5),
-        hop / recording.sampling_rate,
-    )
+    least_power = _LEAST_POWER_SHARE * np.percentile(powers, 99.5)
+    step = hop / recording.sampling_rate
     stretches = []
     for run in np.split(steady, 1 + np.flatnonzero(np.diff(steady) * step > _LONGEST_CHANGE)):
         first, last = int(run[0]), int(run[-1]) + 1

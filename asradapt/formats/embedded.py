@@ -47,7 +47,7 @@ def embedded_model() -> tuple[dict[str, Any], Arrays]:
     key = content_key(_IMPORT_VERSION, _LECTURE_WEIGHT, *sources)
     header = {
         "name": "en-us",
-        "language_weight": 8.5,
+        "language_weight": 9.5,
         "front_end": {"class": Mfcc.__name__},
         "acoustic_model": TiedMixtureGmm.__name__,
     }

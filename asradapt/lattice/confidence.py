@@ -6,7 +6,7 @@ from numpy import ndarray
 from asradapt.lattice import paths
 from asradapt.lattice.lattice import Lattice
 
-_SCORE_SHARE = 0.02
+_SCORE_SHARE = 0.05
 """Enough for the scores to choose among paths with the same words."""
 
 
@@ -25,11 +25,18 @@ def word_posteriors(lattice: Lattice) -> ndarray:
     return running[np.searchsorted(events[order], middles, "right") - 1].clip(0, 1)
 
 
-def safest_path(lattice: Lattice, posteriors: ndarray) -> ndarray:
+def safest_path(lattice: Lattice) -> ndarray:
     """The arcs of the path with the most expected right words, less the expected wrong ones.
 
-    `posteriors` are `word_posteriors`. The likeliest path is the best bet for a whole sentence;
-    where errors are many, this one has fewer of them.
+    The likeliest path is the best bet for a whole sentence; where errors are many, this one has
+    fewer of them. An arc is supported by the arcs of its word whose middle it covers. Each of those
+    supports one arc of a path at most, so a word gains nothing by being split in two.
     """
-    gains = np.where(lattice.words >= 0, posteriors - 0.5, 0) + _SCORE_SHARE * lattice.scores
+    rows = lattice.words.astype(np.int64) * (lattice.num_frames + 1)
+    middles = rows + (lattice.starts + lattice.ends) // 2
+    order = np.argsort(middles)
+    running = np.append(0, np.cumsum(lattice.posteriors()[order]))
+    first, last = np.searchsorted(middles[order], [rows + lattice.starts, rows + lattice.ends])
+    support = (running[last] - running[first]).clip(max=1)
+    gains = np.where(lattice.words >= 0, support - 0.5, 0) + _SCORE_SHARE * lattice.scores
     return paths.best_path(lattice.sources, lattice.targets, gains)

@@ -32,7 +32,7 @@ class Recognition:
     @cached_property
     def path(self) -> ndarray:
         """The arcs of the hypothesis, with its fillers."""
-        return safest_path(self.lattice, self.word_posteriors)
+        return safest_path(self.lattice)
 
     @property
     def word_arcs(self) -> ndarray:

@@ -25,12 +25,12 @@ class DecodeSettings:
     max_active: int = 2000
     lattice_beam: float = 6.0
     language_weight: float | None = None
-    word_penalty: float = 0.5
+    word_penalty: float = 1.0
     silence_penalty: float = 0.75
     noise_penalty: float = 4.0
     graph_ngrams: int = 120_000
     graph_order: int = 2
-    hesitation_penalty: float = 3.5
+    hesitation_penalty: float = 4.0
 
     def __post_init__(self) -> None:
         for name in ("beam", "max_active", "lattice_beam", "language_weight", "graph_order"):

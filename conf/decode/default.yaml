@@ -2,9 +2,9 @@ beam: 12.0
 max_active: 2000
 lattice_beam: 6.0
 language_weight: null
-word_penalty: 0.5
+word_penalty: 1.0
 silence_penalty: 0.75
 noise_penalty: 4.0
-hesitation_penalty: 3.5
+hesitation_penalty: 4.0
 graph_ngrams: 120000
 graph_order: 2
