@@ -11,31 +11,39 @@ override REFERENCE := $(value REFERENCE)
 override STM := $(value STM)
 export K2 AUDIO REFERENCE STM
 
-.PHONY: install demo test test-gpu lint bench
+.PHONY: install packages demo test test-gpu lint bench
+
+INSTALL = "$(PYTHON)" recipes/install.py --venv "$(VENV)" --k2 "$$K2" --neural "$(NEURAL)"
 
 install:
-	@"$(PYTHON)" recipes/install.py --venv "$(VENV)" --k2 "$$K2" --neural "$(NEURAL)"
+	@$(INSTALL) --prepare
 
-demo: install
+packages:
+	@$(INSTALL)
+
+demo: packages
 	@audio="$${AUDIO:-recipes/demo/talk.opus}"; script="$${audio%.*}.txt"; \
 	if [ -z "$$REFERENCE" ] && [ -f "$$script" ]; then REFERENCE="$$script"; fi; \
-	$(BIN)/asradapt transcribe "input=$$audio" output=outputs/demo \
+	experiment=; \
+	if [ -n "$$AUDIO" ] && $(BIN)/python -m recipes.whisper_ready; then \
+		experiment=experiment=lecture; fi; \
+	$(BIN)/asradapt transcribe "input=$$audio" output=outputs/demo $$experiment \
 		$${REFERENCE:+"reference=$$REFERENCE"}
 
-test: install
+test: packages
 	$(BIN)/python -m pytest $(ARGS)
 
-test-gpu: install
+test-gpu: packages
 	@$(BIN)/python -c "import sys, torch; torch.cuda.is_available() or \
 		sys.exit('make test-gpu: torch finds no CUDA GPU; asradapt doctor says why')"
 	$(BIN)/python -m pytest -m gpu $(ARGS)
 
-lint: install
+lint: packages
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: install
+bench: packages
 	@$(BIN)/python -m benchmarks.speed $${AUDIO:+--audio "$$AUDIO"} $${STM:+--stm "$$STM"} \
 		$(if $(filter-out 0,$(QUICK)),--quick) $(if $(DEVICE),--device $(DEVICE)) $(ARGS)

@@ -1,5 +1,6 @@
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from asradapt.cli import doctor
-from recipes import install
+from asradapt.whisper.download import DownloadError
+from recipes import install, whisper_ready
 
 ROOT = Path(__file__).resolve().parents[1]
 PYPI_WHEEL = "k2-1.23.4-py3.10-none-any.whl"
@@ -37,6 +39,7 @@ class Machine:
         self.wheel = write_wheel(folder / PYPI_WHEEL, "Requires-Dist: torch (==1.13.1)")
         self.pythons = [self.python(folder / f"python3.{minor}", minor) for minor in (11, 10)]
         self.pip_calls, self.has_k2, self.k2_error = [], False, None
+        self.reaches_pytorch, self.cuda = True, "12.1"
         checksum = hashlib.sha256(self.wheel.read_bytes()).hexdigest()
         monkeypatch.setattr(install, "_PYPI_K2_SHA256", checksum)
         monkeypatch.setattr(install, "_interpreters", lambda name: self.pythons)
@@ -49,7 +52,8 @@ class Machine:
 
     @staticmethod
     def python(path, minor):
-        return write_program(path, f'case "$2" in *torch*) echo 2.4.1;; *) echo 3 {minor};; esac')
+        answers = '*cuda*) cat "$0.torch";; *torch*) echo 2.4.1;; *platlib*) dirname "$0";;'
+        return write_program(path, f'case "$2" in {answers} *) echo 3 {minor};; esac')
 
     def make_venv(self, python, *arguments):
         (self.venv / "bin").mkdir(parents=True)
@@ -57,7 +61,14 @@ class Machine:
 
     def pip(self, python, *arguments):
         self.pip_calls.append(" ".join(map(str, arguments)))
-        if "k2" in Path(arguments[-1]).name:
+        if torch := re.fullmatch(r"torch==([\d.]+)(\+cu121)?", str(arguments[-1])):
+            if torch[2] and not self.reaches_pytorch:
+                raise install.InstallError("no such version")
+            Path(f"{python}.torch").write_text(f"{torch[1]} {'12.1' if torch[2] else self.cuda}")
+        if arguments[0] == "download":
+            with zipfile.ZipFile(Path(arguments[-1], "sphinx.whl"), "w") as archive:
+                archive.writestr(install._DICTIONARY, "current")
+        elif "k2" in Path(arguments[-1]).name:
             self.has_k2 = arguments[0] == "install"
 
     def import_problem(self, python, modules):
@@ -77,7 +88,7 @@ def machine(tmp_path, monkeypatch):
 def test_python_310_gets_pypi_k2_and_a_second_install_does_nothing(machine):
     assert "PyPI's k2" in install.install(machine.venv, "")
     assert machine.venv_version() == (3, 10)
-    assert "torch==1.13.1 torchaudio==0.13.* numpy<2 graphviz" in machine.pip_calls[0]
+    assert "torch==1.13.1 numpy<2 graphviz" in machine.pip_calls[0]
     assert machine.pip_calls[1].endswith("k2-1.23.4-py3-none-any.whl")
     assert "up to date" in install.install(machine.venv, "")
     assert len(machine.pip_calls) == 2
@@ -98,8 +109,38 @@ def test_a_given_wheel_brings_its_python_and_torch_and_stays(machine, tmp_path):
     wheel = write_wheel(tmp_path / CUDA_WHEEL)
     assert "torch 2.2.0" in install.install(machine.venv, str(wheel))
     assert machine.venv_version() == (3, 11)
-    assert "torch==2.2.0 torchaudio==2.2.*" in machine.pip_calls[0]
+    assert machine.pip_calls[0].endswith("/whl/cu121 torch==2.2.0+cu121")
+    assert "torch==2.2.0 numpy<2" in machine.pip_calls[1]
     assert CUDA_WHEEL in install.install(machine.venv, "")
+
+
+def test_the_usual_torch_serves_a_cuda_wheel_only_if_its_cuda_is_the_same(machine, tmp_path):
+    wheel, machine.reaches_pytorch, machine.cuda = write_wheel(tmp_path / CUDA_WHEEL), False, "11.8"
+    with pytest.raises(install.InstallError, match=r"needs torch 2.2.0 for CUDA 12.1.*CUDA 11.8"):
+        install.install(machine.venv, str(wheel))
+    machine.cuda = "12.1"
+    assert "for CUDA 12.1" in install.install(machine.venv, str(wheel))
+
+
+def test_an_older_pocketsphinx_gets_the_current_dictionary(machine, monkeypatch):
+    python = machine.python(machine.venv / "bin/python", 10)
+    dictionary = write_program(python.parent / install._DICTIONARY, "older")
+    with pytest.raises(install.InstallError, match="has the checksum"):
+        install.install(machine.venv, "none")
+    monkeypatch.setattr(install, "_DICTIONARY_SHA256", hashlib.sha256(b"current").hexdigest())
+    install.install(machine.venv, "none")
+    assert dictionary.read_text() == "current"
+
+
+def test_the_cache_is_filled_once_for_each_cache(machine, monkeypatch):
+    install.install(machine.venv, "none")
+    runs = []
+    monkeypatch.setattr(install, "_run", lambda *command, stdout: runs.append(command))
+    for cache in "one", "one", "another":
+        monkeypatch.setenv("ASRADAPT_CACHE", cache)
+        install.prepare(machine.venv)
+    assert len(runs) == 2 and (ROOT / runs[0][4]).is_file()
+    assert "up to date" in install.install(machine.venv, "none")
 
 
 @pytest.mark.parametrize("fault", ["no Python 3.10", "checksum", "no import"])
@@ -165,6 +206,10 @@ def test_make_demo_passes_paths_whole_and_finds_the_script(tmp_path, require_pro
         printed = subprocess.check_output([*command, *variables], cwd=ROOT, env=environment)
         return dict(line.split("=", 1) for line in printed.decode().splitlines()[1:])
 
+    python = write_program(tmp_path / "a venv/bin/python", "exit 0")
+    assert arguments("AUDIO=talk.mp3")["experiment"] == "lecture"
+    assert "experiment" not in arguments()
+    write_program(python, "exit 1")
     assert all((ROOT / arguments()[key]).is_file() for key in ("input", "reference"))
     audio = tmp_path / "Ann's $5 talk, (v1.2).mp3"
     assert arguments(f"AUDIO={audio}") == {"input": str(audio), "output": "outputs/demo"}
@@ -195,6 +240,28 @@ def test_doctor_explains_a_broken_k2_in_a_line(tmp_path):
 
 
 def test_doctor_fails_when_a_dependency_does_not_import(monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "torchaudio", None)
+    monkeypatch.setitem(sys.modules, "av", None)
     assert doctor.main([]) == 1
-    assert "torchaudio does not import" in capsys.readouterr().out
+    assert "av does not import" in capsys.readouterr().out
+
+
+def test_doctor_reports_the_neural_extra_and_does_not_need_it(monkeypatch, capsys):
+    assert doctor.main([]) == 0
+    assert "neural extra  installed" in capsys.readouterr().out
+    monkeypatch.setitem(sys.modules, "ctranslate2", None)
+    assert doctor.main([]) == 0
+    assert "neural extra  missing" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("lacking", ["extra", "network"])
+def test_the_demo_says_why_it_falls_back(lacking, tmp_path, monkeypatch, capsys):
+    def unreachable(name):
+        raise DownloadError(f"{name}: no network")
+
+    monkeypatch.setenv("ASRADAPT_CACHE", str(tmp_path))
+    monkeypatch.setattr("asradapt.whisper.store.download", unreachable)
+    if lacking == "extra":
+        monkeypatch.setitem(sys.modules, "ctranslate2", None)
+    assert whisper_ready.main() == 1
+    cause, consequence = capsys.readouterr().err.splitlines()
+    assert lacking in cause and "embedded model" in consequence

@@ -13,16 +13,16 @@ from importlib import metadata
 from asradapt.errors import AsrAdaptError
 from asradapt.runtime.cache import cache_folder
 
-_PACKAGES = "asradapt torch torchaudio k2 numpy numba lhotse hydra-core pocketsphinx av soundfile"
-_ESSENTIAL_MODULES = ("torch", "torchaudio", "numba", "lhotse", "hydra", "av", "soundfile")
+_PACKAGES = "asradapt torch k2 ctranslate2 numpy numba lhotse hydra-core pocketsphinx av soundfile"
+_ESSENTIAL_MODULES = ("torch", "numba", "lhotse", "hydra", "av", "soundfile")
 _LABEL_WIDTH = 14
 
 _Row = tuple[str, str]
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Print the findings. The status is 0 if transcription can work, with or without k2 or CUDA."""
-    description = "Show versions, search engine, device and cache, and how to get k2 or CUDA."
+    """Print the findings. The status is 0 if transcription can work, whatever else is missing."""
+    description = "Show versions, engine, device, extra and cache, and how to get what is missing."
     argparse.ArgumentParser("asradapt doctor", description=description).parse_args(arguments)
     _print("python", f"{platform.python_version()} ({sys.executable})")
     for package in _PACKAGES.split():
@@ -30,7 +30,7 @@ def main(arguments: Sequence[str]) -> int:
     print()
     problems = list(_import_problems())
     if not problems:
-        for row in (*_engine(), *_device()):
+        for row in (*_engine(), *_device(), _neural_extra()):
             _print(*row)
     try:
         _print("cache", _describe_cache())
@@ -109,6 +109,17 @@ def _device() -> Iterator[_Row]:
         )
     if k2_problem() is None and not sys.modules["k2"].with_cuda:
         yield "to get CUDA", "This k2 cannot search on a GPU. Install a CUDA build of it."
+
+
+def _neural_extra() -> _Row:
+    from asradapt.whisper.extra import require_extra
+
+    try:
+        require_extra()
+    except AsrAdaptError as error:
+        return "neural extra", f"missing, so experiment=lecture cannot run. {error}"
+    gpus = sys.modules["ctranslate2"].get_cuda_device_count()
+    return "neural extra", f"installed; Whisper can run on the CPU{' or a GPU' if gpus else ''}"
 
 
 def _describe_cache() -> str:
