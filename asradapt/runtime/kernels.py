@@ -56,7 +56,8 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., An
         try:
             compiled = njit(nogil=True, error_model="numpy", **options)(function)
             compiled._cache = _ForgivingCache(function)  # what cache=True does, with our class
-            compiled.compile = waiting_for(_COMPILING, patience=1.0)(compiled.compile)
+            compiler = compiled._compiler  # called only for what the cache lacks
+            compiler.compile = waiting_for(_COMPILING, patience=1.0)(compiler.compile)
             return compiled
         finally:
             config.CACHE_DIR = previous
