@@ -47,7 +47,7 @@ class Talk:
     def blocks(self) -> Iterator[np.ndarray]:
         """The whole recording as 16-bit mono samples, a few seconds at a time."""
         label = str(self.audio)
-        track = sound_tracks(self.audio, label)[0]
+        track = sound_tracks(self.audio, label)[0].stream
         for block in decode_track(self.audio, label, track, SAMPLE_RATE):
             yield np.rint(32768 * block.mean(1)).clip(-32768, 32767).astype(np.int16)
 

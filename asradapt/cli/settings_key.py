@@ -13,12 +13,12 @@ import asradapt
 from asradapt.cli.user_code import source_files
 from asradapt.formats.bundle import MODEL_FILE
 from asradapt.runtime.cache import content_key
-from asradapt.weighting.learned import EMBEDDED
 
 NOT_SETTINGS = (
     *("input", "output", "reference", "segments", "track", "notes", "jobs", "verbose", "unit"),
 )
 """Keys that change no result, or whose files count in each recording's own key."""
+_CODE_AND_MODELS = (".py", ".json", ".safetensors", ".gz")
 
 
 def settings_key(config: DictConfig, engine: str) -> str:
@@ -26,8 +26,9 @@ def settings_key(config: DictConfig, engine: str) -> str:
     settings: Any = OmegaConf.to_container(config, resolve=True)
     settings = {key: value for key, value in settings.items() if key not in NOT_SETTINGS}
     package = hashlib.sha256()
-    for source in (*sorted(Path(asradapt.__file__).parent.rglob("*.py")), EMBEDDED):
-        package.update(source.read_bytes())
+    for file in sorted(Path(asradapt.__file__).parent.rglob("*")):
+        if file.suffix in _CODE_AND_MODELS:
+            package.update(file.read_bytes())
     return content_key(settings, engine, package.hexdigest(), *_named_files("", settings))
 
 
