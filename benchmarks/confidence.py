@@ -1,23 +1,18 @@
-"""How well the confidences of a finished run are calibrated, and the line that would fit best.
+"""How well the confidences of a finished run are calibrated.
 
-    python -m benchmarks.confidence RUN_FOLDER REFERENCE
-
-Fit the constants in asradapt/search/recognition.py on speech that is not in the test talks.
+python -m benchmarks.confidence RUN_FOLDER REFERENCE
 """
 
 import sys
 from pathlib import Path
 
 import numpy as np
-from scipy.special import logit
-from sklearn.linear_model import LogisticRegression
 
 from asradapt.cli.display import show_table
 from asradapt.corpus.references import read_references
 from asradapt.evaluation.detection import DetectionCurve, calibration_table
 from asradapt.evaluation.scoring import word_correctness
 from asradapt.runs.run_folder import RunFolder
-from asradapt.search.recognition import CALIBRATION_OFFSET, CALIBRATION_SLOPE
 
 
 def main(run: str, reference: str) -> None:
@@ -31,7 +26,10 @@ def main(run: str, reference: str) -> None:
                 rows[title] += zip(confidences, word_correctness(known, found), strict=True)
     for title, pairs in rows.items():
         confidences, is_correct = map(np.array, zip(*pairs, strict=True))
-        print(f"{title} pass: ROC area {DetectionCurve.of(confidences, is_correct).area:.3f}")
+        print(
+            f"{title} pass: mean confidence {confidences.mean():.3f}, {is_correct.mean():.3f} "
+            f"right, ROC area {DetectionCurve.of(confidences, is_correct).area:.3f}"
+        )
         bins = calibration_table(confidences, is_correct)
         show_table(
             ("Confidence", "Words", "Mean", "Right"),
@@ -40,9 +38,6 @@ def main(run: str, reference: str) -> None:
                 for b in bins
             ),
         )
-        raw = (logit(confidences.clip(1e-3, 1 - 1e-3)) - CALIBRATION_OFFSET) / CALIBRATION_SLOPE
-        line = LogisticRegression(C=1e6).fit(raw[:, None], is_correct)
-        print(f"best slope {line.coef_[0, 0]:.3f}, offset {line.intercept_[0]:.3f}\n")
 
 
 if __name__ == "__main__":

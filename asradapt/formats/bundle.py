@@ -4,6 +4,7 @@ A bundle is a folder that holds `model.safetensors`. Its header names classes fr
 and nothing else, so loading one runs no code of its choosing.
 """
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,12 @@ from asradapt.features.lpc import LpcMelCepstra
 from asradapt.features.mfcc import Mfcc
 from asradapt.features.spliced import Spliced
 from asradapt.formats.container import read_container, under, write_container
-from asradapt.formats.embedded import embedded_model
+from asradapt.formats.embedded import embedded_model, packaged_calibration
 from asradapt.formats.model_arrays import model_arrays
 from asradapt.language.ngram import BackoffNgram
 from asradapt.lexicon.lexicon import Lexicon
 from asradapt.runtime.cache import Arrays
+from asradapt.search.calibration import Calibration
 from asradapt.search.speech_model import SpeechModel
 from asradapt.whisper.front_end import WhisperFeatures
 
@@ -64,6 +66,7 @@ def _header(model: SpeechModel) -> dict[str, Any]:
     header = {
         "name": model.name,
         "language_weight": model.language_weight,
+        "calibration": asdict(model.calibration),
         "front_end": _describe(model.front_end),
         "acoustic_model": _name_in(_MIXTURES, model.acoustic_model),
     }
@@ -83,6 +86,7 @@ def load_model(bundle: str | Path | None = None) -> SpeechModel:
     if bundle == NEURAL_MODEL:
         shared = {k: v for k, v in embedded_model()[1].items() if k.startswith(_SHARED_PARTS)}
         with read_container(NEURAL_HEAD, _HEAD_KIND, FORMAT_VERSION) as (header, arrays):
+            header["calibration"] = packaged_calibration(NEURAL_MODEL)
             model = _assemble(header, arrays | shared)
     else:
         model = _read_bundle(bundle)
@@ -146,4 +150,5 @@ def _assemble(header: dict[str, Any], arrays: Arrays) -> SpeechModel:
         str(header["name"]),
         float(header["language_weight"]),
         _mixtures("canonical_model", header, arrays) if "canonical_model" in header else None,
+        Calibration(**header.get("calibration", {})),
     )

@@ -1,6 +1,7 @@
 """The embedded US English model, imported from CMU Sphinx's files on first use."""
 
 import importlib.util
+import json
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from asradapt.formats.model_arrays import model_arrays
 from asradapt.runtime.cache import Arrays, cached_arrays, content_key
 from asradapt.search.speech_model import SpeechModel
 
+CALIBRATIONS = Path(__file__).with_name("calibrations.json")
+"""That of each model in the package, by name. From recipes/confidence."""
 LECTURE_NGRAM = Path(__file__).with_name("lectures.arpa.gz")
 """From recipes/lecture_ngram."""
 _LECTURE_WEIGHT = 0.2
@@ -18,6 +21,11 @@ _LECTURE_WEIGHT = 0.2
 
 _IMPORT_VERSION = 1
 """Part of the cache key: raise it whenever importing the embedded model gives other arrays."""
+
+
+def packaged_calibration(name: str) -> dict[str, float]:
+    """As a bundle's header would hold it."""
+    return json.loads(CALIBRATIONS.read_bytes())[name]
 
 
 def embedded_model() -> tuple[dict[str, Any], Arrays]:
@@ -48,6 +56,7 @@ def embedded_model() -> tuple[dict[str, Any], Arrays]:
     header = {
         "name": "en-us",
         "language_weight": 9.5,
+        "calibration": packaged_calibration("en-us"),
         "front_end": {"class": Mfcc.__name__},
         "acoustic_model": TiedMixtureGmm.__name__,
     }

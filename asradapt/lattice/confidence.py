@@ -16,13 +16,18 @@ def word_posteriors(lattice: Lattice) -> ndarray:
     This is C_med of Wessel, Schlüter, Macherey and Ney, "Confidence Measures for Large Vocabulary
     Continuous Speech Recognition": the sum over all arcs of that word that cover the frame.
     """
-    posteriors, starts, ends = lattice.posteriors(), lattice.starts, lattice.ends
-    rows = lattice.words.astype(np.int64) * (lattice.num_frames + 1)
-    events = np.concatenate([rows + starts, rows + ends])
+    return posteriors_at(lattice, lattice.words, (lattice.starts + lattice.ends) // 2)
+
+
+def posteriors_at(lattice: Lattice, words: ndarray, frames: ndarray) -> ndarray:
+    """The posterior that each of `words` (N,) is being spoken at its one of `frames` (N,)."""
+    posteriors, row_length = lattice.posteriors(), lattice.num_frames + 1
+    rows = lattice.words.astype(np.int64) * row_length
+    events = np.concatenate([rows + lattice.starts, rows + lattice.ends])
     order = np.argsort(events, kind="stable")
     running = np.cumsum(np.concatenate([posteriors, -posteriors])[order])
-    middles = rows + (starts + ends) // 2
-    return running[np.searchsorted(events[order], middles, "right") - 1].clip(0, 1)
+    wanted = words.astype(np.int64) * row_length + frames
+    return running[np.searchsorted(events[order], wanted, "right") - 1].clip(0, 1)
 
 
 def safest_path(lattice: Lattice) -> ndarray:

@@ -127,14 +127,21 @@ class Segment:
         self.num_frames = len(features)
 
     def load_recognition(self) -> Recognition:
-        arrays = {name: part.numpy() for name, part in self.talk.store[self, "lattice"].items()}
-        return Recognition(Lattice(**arrays), self.talk.decoder.pronunciations)
+        return Recognition(self._load_lattice("lattice"), self.talk.decoder.pronunciations)
+
+    def _load_lattice(self, key: str) -> Lattice:
+        return Lattice(**{name: part.numpy() for name, part in self.talk.store[self, key].items()})
 
     def store_recognition(self, found: Recognition) -> None:
         """Keep the lattice, and take its best path for `words`."""
-        arrays = vars(found.lattice).items()
-        self.talk.store[self, "lattice"] = {name: torch.from_numpy(own) for name, own in arrays}
-        self.words = found.timed_words(self.start, self.talk.decoder.model.front_end.frame_shift)
+        tensors = {name: torch.from_numpy(own) for name, own in vars(found.lattice).items()}
+        if not self.is_recognised:
+            self.talk.store[self, "first pass"] = tensors
+        self.talk.store[self, "lattice"] = tensors
+        model, first_pass = self.talk.decoder.model, self._load_lattice("first pass")
+        self.words = found.timed_words(
+            self.start, model.front_end.frame_shift, model.calibration, first_pass
+        )
 
     def recognised(self, acoustic_model: AcousticModel) -> RecognisedSegment:
         """With the alignment of its known words, if it has them and they fit."""

@@ -10,11 +10,8 @@ from asradapt.graph.pronunciations import Pronunciations
 from asradapt.lattice.confidence import safest_path, word_posteriors
 from asradapt.lattice.lattice import Lattice
 from asradapt.runtime.timing import Seconds
+from asradapt.search.calibration import Calibration, tempered
 from asradapt.transcript.words import Word
-
-CALIBRATION_SLOPE = 0.55
-CALIBRATION_OFFSET = -0.45
-_SUREST = 0.999
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +47,28 @@ class Recognition:
         return self.lattice.alignment(self.path)[1]
 
     def confidences(self, arcs: ndarray) -> ndarray:
-        """The chance that each arc's word is right.
+        """How far adaptation may trust each arc's word: its posterior, made less sure.
 
-        A lattice lacks some right words altogether, so posteriors are too sure; this shrinks their
-        log-odds along a line that `benchmarks/confidence.py` fits.
+        On clear speech this is the chance that the word is right. `timed_words` can do better.
         """
-        posteriors = self.word_posteriors[arcs].clip(1 - _SUREST, _SUREST)
-        log_odds = np.log(posteriors / (1 - posteriors))
-        return 1 / (1 + np.exp(-CALIBRATION_SLOPE * log_odds - CALIBRATION_OFFSET))
+        return tempered(self.word_posteriors[arcs])
 
-    def timed_words(self, offset: Seconds, frame_shift: Seconds) -> tuple[Word, ...]:
-        arcs = self.word_arcs
-        starts = offset + frame_shift * self.lattice.starts[arcs]
-        ends = offset + frame_shift * self.lattice.ends[arcs]
-        columns = (
-            np.round(values, 3).tolist() for values in (starts, ends, self.confidences(arcs))
-        )
+    def timed_words(
+        self,
+        offset: Seconds,
+        frame_shift: Seconds,
+        calibration: Calibration | None = None,
+        first_pass: Lattice | None = None,
+    ) -> tuple[Word, ...]:
+        """The hypothesis, for a segment that starts at `offset`.
+
+        Args:
+            calibration: the model's, for confidences that stay true on hard speech.
+            first_pass: the segment's lattice from before adaptation, if this one is from after.
+        """
+        lattice, arcs = self.lattice, self.word_arcs
+        starts = offset + frame_shift * lattice.starts[arcs]
+        ends = offset + frame_shift * lattice.ends[arcs]
+        chances = (calibration or Calibration()).confidences(lattice, arcs, first_pass or lattice)
+        columns = (np.round(values, 3).tolist() for values in (starts, ends, chances))
         return tuple(Word(*row) for row in zip(self.words, *columns, strict=True))

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import astuple
 from typing import Any
 
 import torch
@@ -15,6 +16,7 @@ from asradapt.features.base import FrontEnd
 from asradapt.language.base import SENTENCE_END, SENTENCE_START
 from asradapt.language.ngram import WORD_BITS, WORD_MASK, BackoffNgram, NgramLevel
 from asradapt.lexicon.lexicon import Lexicon
+from asradapt.search.calibration import Calibration
 
 
 class SpeechModel(torch.nn.Module):
@@ -25,6 +27,7 @@ class SpeechModel(torch.nn.Module):
         language_weight: the language model's weight against the acoustic model that suits it.
         canonical_model: from speaker-adaptive training, over the same states. It is for features
             that fMLLR has adapted, so adaptation that begins with fMLLR starts from it.
+        calibration: how its lattices give the confidences of words.
     """
 
     def __init__(
@@ -37,6 +40,7 @@ class SpeechModel(torch.nn.Module):
         name: str = "unnamed",
         language_weight: float = 8.5,
         canonical_model: GaussianMixtures | None = None,
+        calibration: Calibration | None = None,
     ) -> None:
         super().__init__()
         self.front_end = front_end
@@ -47,6 +51,7 @@ class SpeechModel(torch.nn.Module):
         self.name = name
         self.language_weight = language_weight
         self.canonical_model = canonical_model
+        self.calibration = calibration or Calibration()
 
     @property
     def device(self) -> torch.device:
@@ -85,6 +90,7 @@ class SpeechModel(torch.nn.Module):
                 if isinstance(mixtures, GaussianMixtures)
             ),
             "language weight": 0 < self.language_weight < math.inf,
+            "calibration": all(map(math.isfinite, astuple(self.calibration))),
             "numbers": all(tensor.isfinite().all() for tensor in self.buffers()),
         }
         for part, holds in conditions.items():

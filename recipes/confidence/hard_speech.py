@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from asradapt.training.encoder.augmentation import Augmentation
 
 from asradapt.training.corpora import read_librispeech
 from asradapt.training.corpus import TrainingUtterance
+from asradapt.training.encoder.augmentation import Augmentation
 from asradapt.whisper.windows import SAMPLE_RATE
 
 
