@@ -11,7 +11,8 @@ def with_hesitations(corrected: Sequence[str], heard: Sequence[str]) -> list[str
     """`corrected`, with the hesitations that were `heard` where it has nothing.
 
     Otherwise their frames would be forced into the words beside them. One that was corrected to a
-    word stays corrected. Pauses and noises need no help: every alignment allows them.
+    word stays corrected. Fillers need no help, since every alignment allows them. So this is for
+    hesitations that were heard as words, as by a model that lacks the fillers' phones.
     """
     words = []
     for known, found in aligned_places(corrected, heard):
