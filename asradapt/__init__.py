@@ -36,11 +36,13 @@ if TYPE_CHECKING:
     from asradapt.formats.bundle import save_model as save_model
     from asradapt.formats.profile import Profile as Profile
     from asradapt.language.base import LanguageModel as LanguageModel
+    from asradapt.lecture.transcriber import LectureTranscriber as LectureTranscriber
     from asradapt.pipeline.online.transcriber import OnlineTranscriber as OnlineTranscriber
     from asradapt.pipeline.transcriber import Result as Result
     from asradapt.pipeline.transcriber import Transcriber as Transcriber
     from asradapt.recognisers.base import Recogniser as Recogniser
     from asradapt.recognisers.base import Speech as Speech
+    from asradapt.recognisers.whisper import Whisper as Whisper
     from asradapt.search.decoder import Decoder as Decoder
     from asradapt.search.recognition import Recognition as Recognition
     from asradapt.search.settings import DecodeSettings as DecodeSettings
@@ -70,9 +72,11 @@ _EXPORTS = {
     "formats.bundle": ["load_model", "save_model"],
     "formats.profile": ["Profile"],
     "language.base": ["LanguageModel"],
+    "lecture.transcriber": ["LectureTranscriber"],
     "pipeline.online.transcriber": ["OnlineTranscriber"],
     "pipeline.transcriber": ["Result", "Transcriber"],
     "recognisers.base": ["Recogniser", "Speech"],
+    "recognisers.whisper": ["Whisper"],
     "search.decoder": ["Decoder"],
     "search.recognition": ["Recognition"],
     "search.settings": ["DecodeSettings"],

@@ -4,6 +4,8 @@ defaults:
   - decode: default
   - acoustic: best
   - weighting: uniform
+  - language: none
+  - experiment: null
   - launch: quiet
 
 output: ???

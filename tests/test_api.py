@@ -13,12 +13,18 @@ import asradapt
 ROOT = Path(__file__).resolve().parents[1]
 PINNED = Path(__file__).with_name("api.txt")
 METHODS = {
-    "Transcriber": "load transcribe adapt align",
+    "Transcriber": "load transcribe adapt align first_pass",
+    "Adaptation": "label forward make_trainable",
+    "LabelledSegment": "of",
+    "Mllr": "transforms",
+    "Recogniser": "recognise",
+    "Speech": "waveforms",
+    "RecognisedSegment": "frame_confidences",
     "OnlineTranscriber": "recognise correct profile save load",
     "Decoder": "recognise rescore word_graph align state_posteriors",
     "Profile": "save load applied_to",
     "SpeechModel": "replace",
-    "GaussianMixtures": "replace",
+    "GaussianMixtures": "replace restore_constraints",
     "Statistics": "sums scatter objective",
     "StatePosteriors": "from_alignment weighted",
     "Recognition": "confidences",

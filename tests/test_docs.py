@@ -84,9 +84,14 @@ def test_online(follow, tmp_path):
     assert [found["name"] for found in passes(tmp_path / "online")] == ["online"]
 
 
-def test_gradients(follow):
+def test_gradients(follow, tmp_path):
+    samples, rate = soundfile.read(tmp_path / "talk.wav")
+    soundfile.write(tmp_path / "other.wav", samples[int(6.35 * rate) :], rate)
+    (tmp_path / "other.txt").write_text((tmp_path / "talk.txt").read_text().partition("falls")[2])
     printed = follow("gradients.md")
-    assert int(printed.split()[0]) > 0
+    for name in "Map.direct", "mean_prior", r"language\S*\.weight", "means", "covariances":
+        assert float(re.search(rf"{name} (\S+)", printed)[1]) > 0
+    assert int(re.search(r"(\d+) frames help", printed)[1]) > 0
     assert "5126)" in printed
     assert float(printed.split("gain:")[1]) > 0
 

@@ -150,21 +150,20 @@ class Adaptation(torch.nn.Module):
         fold: int | None = None,
         store: Store | None = None,
         key: Hashable = None,
+        counts: WordCounts | None = None,
     ) -> LabelledSegment:
         """The weighted states and the word counts that the updates learn from.
 
         Args:
             fold: give each segment one to get `AdaptedModels.held_out`.
             store, key: where the result waits. By default it stays in memory, with its gradients.
+            counts: the words to count, in place of the segment's own.
         """
-        posteriors, counts = None, None
+        posteriors = None
         if self.acoustic and (by_step := self.step_posteriors(segment)):
             posteriors = by_step[0]._replace(weights=torch.stack([own.weights for own in by_step]))
-        if self.language is not None and not self.supervised:
-            counts = word_counts(segment.hypothesis, self.word_counts)
-        elif self.language is not None and segment.reference is not None:
-            known = [segment.reference.words]
-            counts = WordCounts.from_sentences(segment.decoder.language_model, known)
+        if counts is None and self.language is not None:
+            counts = self._counts(segment)
         return LabelledSegment.of(
             segment.features, posteriors, counts, fold=fold, store=store, key=key
         )
@@ -228,6 +227,12 @@ class Adaptation(torch.nn.Module):
             assert isinstance(own, FrameWeighting)
             [weights[step]] = own.for_updates(segment, [step])
         return [labels.weighted(weights[step]) for step in steps]
+
+    def _counts(self, segment: RecognisedSegment) -> WordCounts:
+        if not self.supervised:
+            return word_counts(segment.hypothesis, self.word_counts)
+        known = [] if segment.reference is None else [segment.reference.words]
+        return WordCounts.from_sentences(segment.decoder.language_model, known)
 
     def _labels(self, segment: RecognisedSegment) -> StatePosteriors | None:
         labelled = segment.reference if self.supervised else segment.hypothesis

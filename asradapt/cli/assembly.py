@@ -19,7 +19,7 @@ from asradapt.cli.language_files import (
 from asradapt.cli.settings_key import NOT_SETTINGS
 from asradapt.corpus.jobs import Job, jobs_with_known_words
 from asradapt.errors import AsrAdaptError
-from asradapt.formats.bundle import MODEL_FILE, load_model
+from asradapt.formats.bundle import MODEL_FILE, NEURAL_MODEL, load_model
 from asradapt.formats.profile import Profile
 from asradapt.lexicon.lexicon import Pronunciation
 from asradapt.pipeline.transcriber import Transcriber
@@ -31,6 +31,7 @@ from asradapt.search.decoder import Decoder
 from asradapt.search.engine import Engine
 from asradapt.search.engines import make_engine
 from asradapt.search.settings import DecodeSettings
+from asradapt.search.speech_model import SpeechModel
 
 _SCALARS = {
     bool: ((bool,), "true or false"),
@@ -107,11 +108,18 @@ def assemble(
         decoder,
         adaptation,
         segmenter=segmenter,
-        profile=None if config.profile is None else Profile.load(config.profile, model),
+        profile=_profile(config, model),
         others=[_other_system(entry, config, engine) for entry in config.others or ()],
         pronouncer=pronouncer,
     )
     return transcriber, guessed
+
+
+def _profile(config: DictConfig, model: SpeechModel) -> Profile | None:
+    """With a network, a profile's words are of use even if its voice is for another model."""
+    if config.profile is None:
+        return None
+    return Profile.load(config.profile, None if config.get("neural") else model)
 
 
 def _other_system(entry: Any, config: DictConfig, engine: Engine) -> Recogniser:
@@ -122,11 +130,11 @@ def _other_system(entry: Any, config: DictConfig, engine: Engine) -> Recogniser:
         return built
     if OmegaConf.is_dict(entry):
         changes: Any = OmegaConf.to_container(entry)
-    elif (path := Path(str(entry))).suffix == ".safetensors" or (path / MODEL_FILE).is_file():
+    elif _is_model(str(entry)):
         own = ("topics", "lm", "lexicon", "front_end", "acoustic_model", "language_model")
         changes = {"model": entry, "decode": {"language_weight": None}, **dict.fromkeys(own)}
     else:
-        return CtmRecogniser(path)
+        return CtmRecogniser(str(entry))
     for key in changes:
         if key not in config.keys() or key in (*NOT_SETTINGS, "search"):  # noqa: SIM118
             raise AsrAdaptError(f"others= has {key!r}, which is no setting of a second recogniser")
@@ -136,6 +144,11 @@ def _other_system(entry: Any, config: DictConfig, engine: Engine) -> Recogniser:
     plain["adaptation"]["supervised"] = False
     merged: Any = OmegaConf.merge(plain, changes)
     return build_transcriber(merged, engine)
+
+
+def _is_model(name: str) -> bool:
+    is_bundle = name.endswith(".safetensors") or (Path(name) / MODEL_FILE).is_file()
+    return is_bundle or name == NEURAL_MODEL
 
 
 def _plain(kind: Any, config: DictConfig, key: str, **parts: Any) -> Any:

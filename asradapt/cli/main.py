@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from asradapt.cli.manual import COMMANDS, OVERVIEW
 from asradapt.errors import AsrAdaptError
 
-_PLAIN_COMMANDS = ("lm", "doctor")
+_PLAIN_COMMANDS = ("lm", "profile", "doctor")
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 _INTERRUPTED = 130
 

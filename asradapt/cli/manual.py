@@ -3,8 +3,10 @@
 OVERVIEW = """\
 asradapt transcribes lectures, learns each talk's voice and words, and transcribes it better.
 
-  asradapt transcribe talk.mp3 lectures/             transcripts and subtitles in outputs/
+  asradapt transcribe talk.mp3 experiment=lecture    the best transcript, with Whisper
+  asradapt transcribe talk.mp3 lectures/             offline; transcripts and subtitles in outputs/
   asradapt adapt talk.mp3 reference=talk.srt output=me.profile      a profile from known words
+  asradapt profile list me.profile                                  what it has learnt
   asradapt align talk.mp3 reference=talk.txt output=DIR             times for known words
   asradapt score reference=talks.stm hypothesis=DIR                 error rates
   asradapt train experiment=librispeech corpus=DIR output=BUNDLE    a model of your own
@@ -28,7 +30,9 @@ A PATH (or input=PATH) is an audio or video file, a folder, lhotse manifests or 
 Run the same command again to go on after an interruption.
 
   output=DIR          where to write (outputs)
-  experiment=NAME     default, baseline (one pass), acoustic, online, or a paper's method
+  experiment=NAME     lecture (with Whisper), default (offline), baseline (one pass), online, ...
+  neural.model=NAME   for lecture: Whisper's name on Hugging Face, or its folder
+  neural.language=de  for lecture: another language than English, or auto
   reference=PATH      the true words, to print error rates
   segments=STM        times and speakers, in place of cutting at pauses
   track=N|LANGUAGE    the sound track of a video that has several
@@ -37,7 +41,7 @@ Run the same command again to go on after an interruption.
   pronunciations=FILE corrects the guesses in added_words/
   lm=ARPA  lexicon=FILE  grammar=JSGF      replace the model's own
   profile=FILE        start from a speaker profile
-  model=BUNDLE        a trained model, in place of the embedded US English one
+  model=BUNDLE        a trained model or en-us-neural, in place of the embedded US English one
   decode=fast|accurate    search=k2|cpu    device=cpu|cuda    jobs=N (all cores)
 
   asradapt transcribe talk.mp3 notes=slides.pdf
@@ -51,7 +55,8 @@ Makes a speaker profile from audio and its known words: plain text, STM, or corr
 
   speaker=NAME        whose speech to use, if the reference or the segments name several
   acoustic=NAME  weighting=NAME       the updates, and how much each frame counts
-  profile=FILE        go on from an earlier profile
+  experiment=lecture  also learn the course's terms, and how Whisper mishears them
+  profile=FILE        go on from an earlier profile, which may be the output too
 
   asradapt adapt week1.mp3 reference=week1.srt output=me.profile
   asradapt transcribe week2.mp3 profile=me.profile

@@ -1,7 +1,7 @@
-"""Speaker profiles: what adaptation changed in one acoustic model."""
+"""Speaker profiles: what adaptation changed in one acoustic model, and what corrections taught."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,12 @@ import torch
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.errors import AsrAdaptError
 from asradapt.formats.container import read_container, write_container
+from asradapt.formats.lessons import Lesson
 from asradapt.formats.model_arrays import module_arrays
 from asradapt.runtime.cache import Arrays, content_key
 from asradapt.search.speech_model import SpeechModel
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _KIND = "speaker profile"
 _STEPS_PER_NAT = 16
@@ -23,12 +24,17 @@ _STEPS_PER_NAT = 16
 
 @dataclass(frozen=True)
 class Profile:
-    """A speaker's parameters, for the model whose name and digest it holds."""
+    """A speaker's parameters, for the model whose name and digest it holds.
+
+    Attributes:
+        lessons: the corrected recordings that `experiment=lecture` has learnt from.
+    """
 
     speaker: str
     model_name: str
     model_digest: str
     arrays: Arrays
+    lessons: tuple[Lesson, ...] = ()
 
     @classmethod
     def of(cls, speaker: str, model: SpeechModel, adapted: GaussianMixtures) -> "Profile":
@@ -47,6 +53,7 @@ class Profile:
         return cls(speaker, model.name, model_digest(model), arrays)
 
     def applied_to(self, model: SpeechModel) -> GaussianMixtures:
+        """The speaker's version of `model`'s mixtures. A profile of another model is refused."""
         if self.model_digest != model_digest(model):
             raise AsrAdaptError(
                 f"the profile of {self.speaker!r} was made for the model {self.model_name!r} "
@@ -80,15 +87,20 @@ class Profile:
         return adapted
 
     def save(self, path: str | Path) -> None:
+        """Write it atomically: whatever happens, the file is the old one or the new one."""
         header = {"speaker": self.speaker, "model": self.model_name, "digest": self.model_digest}
-        write_container(Path(path), _KIND, FORMAT_VERSION, header, self.arrays)
+        lessons = {"lessons": list(map(asdict, self.lessons))}
+        write_container(Path(path), _KIND, FORMAT_VERSION, header | lessons, self.arrays)
 
     @classmethod
-    def load(cls, path: str | Path, model: SpeechModel) -> "Profile":
-        """Read a profile, and refuse it unless it fits `model`."""
+    def load(cls, path: str | Path, model: SpeechModel | None = None) -> "Profile":
+        """Read a profile. Given a `model`, refuse it unless it fits that."""
         with read_container(Path(path), _KIND, FORMAT_VERSION) as (header, arrays):
-            profile = cls(str(header["speaker"]), str(header["model"]), header["digest"], arrays)
-            profile.applied_to(model)
+            lessons = tuple(map(Lesson.from_header, header.get("lessons", ())))
+            names = (str(header[key]) for key in ("speaker", "model", "digest"))
+            profile = cls(next(names), next(names), next(names), arrays, lessons)
+            if model is not None:
+                profile.applied_to(model)
             return profile
 
 

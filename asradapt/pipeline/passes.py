@@ -53,7 +53,7 @@ class Passes:
             own.append(segment)
 
     def __iter__(self) -> Iterator[str]:
-        self.first_pass()
+        self.first_pass(relabel=self.adaptation.iterations > 0 and not self.adaptation.supervised)
         yield "baseline"
         if self.adaptation.supervised:
             self.label_with_known_words()
@@ -64,10 +64,14 @@ class Passes:
             if self._changed_share(before) < self.adaptation.min_change:
                 break
 
-    def first_pass(self) -> None:
+    @property
+    def speakers(self) -> list[str]:
+        return list(self._by_speaker)
+
+    def first_pass(self, relabel: bool = False) -> None:
+        """Recognise with the base models. `relabel` is for adapting on what they hear."""
         for talk in self.talks:
             self.workers.run(lambda talk=talk: talk.decoder.graph)  # type: ignore[misc]
-        relabel = self.adaptation.iterations > 0 and not self.adaptation.supervised
         for segments in self._by_speaker.values():
             self._recognise(segments, AdaptedModels(self.base), {}, {}, relabel)
 
@@ -81,7 +85,7 @@ class Passes:
         """Adapt on the segments' labels, and recognise again. `relabel` is for a further pass."""
         language: dict[Talk, AdaptedModels] = {}
         if self.adaptation.language is not None:
-            language = {talk: self._adapt_language(talk) for talk in self.talks}
+            language = {talk: self.adapt_language(talk) for talk in self.talks}
         decoders = self._reweighted(language) if self.adaptation.search_with_language else {}
         for speaker, segments in self._by_speaker.items():
             acoustic = self.adapt(speaker)
@@ -118,7 +122,7 @@ class Passes:
         self.profiles[speaker] = self.workers.run(partial(Profile.of, speaker, self.model, whole))
         return adapted
 
-    def _adapt_language(self, talk: Talk) -> AdaptedModels:
+    def adapt_language(self, talk: Talk) -> AdaptedModels:
         base = talk.decoder.language_model
         return self.adaptation(_labelled(talk.segments), None, base, executor=self._executor)
 

@@ -1,6 +1,7 @@
 """A recording while it is being worked on: its segments, their features and their lattices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -52,27 +53,33 @@ class Talk:
 
     def read(self, segmenter: PauseSegmenter, workers: Workers, scratch: Path) -> None:
         """Cut the audio into segments, and store their features."""
-        front_end = self.decoder.model.front_end
+        model = self.decoder.model
+        with self.cuts(model.front_end.sample_rate, segmenter, workers, scratch) as cuts:
+            self.segments = [Segment(self, c.start, c.end, self.speaker_of(c)) for c in cuts]
+            batches = feature_batches(model.front_end, [c.duration for c in cuts], model.device)
+            workers.each(partial(self._store_features, cuts), batches)
+
+    @contextmanager
+    def cuts(
+        self, sample_rate: int, segmenter: PauseSegmenter, workers: Workers, scratch: Path
+    ) -> Iterator[list["MonoCut"]]:
+        """The segments, whose audio can be loaded until the block ends. This sets `duration`."""
 
         def cut() -> tuple["Recording", list["MonoCut"]]:
             with self.decoder.timer("reading"):
-                recording = open_recording(self.job.source, front_end.sample_rate, scratch)
+                recording = open_recording(self.job.source, sample_rate, scratch)
                 return recording, cuts_of(recording, _spans(self.job.source, recording, segmenter))
 
         recording, cuts = workers.run(cut)
-        self.duration, self.segments = recording.duration, [self._segment(cut) for cut in cuts]
-        batches = feature_batches(
-            front_end, [cut.duration for cut in cuts], self.decoder.model.device
-        )
-        workers.each(partial(self._store_features, cuts), batches)
+        self.duration = recording.duration
+        yield cuts
         for audio in recording.sources:
             if Path(str(audio.source)).is_relative_to(scratch):
                 Path(str(audio.source)).unlink()
 
-    def _segment(self, cut: "MonoCut") -> "Segment":
-        source = self.job.source
-        sole_speaker = source.speakers[0] if len(source.speakers) == 1 else self.name
-        return Segment(self, cut.start, cut.end, cut.supervisions[0].speaker or sole_speaker)
+    def speaker_of(self, cut: "MonoCut") -> str:
+        speakers = self.job.source.speakers
+        return cut.supervisions[0].speaker or (speakers[0] if len(speakers) == 1 else self.name)
 
     def _store_features(self, cuts: Sequence["MonoCut"], places: Sequence[int]) -> None:
         with self.decoder.timer("reading"):

@@ -33,6 +33,7 @@ from asradapt.recognisers.base import Recogniser, Speech
 from asradapt.runtime.devices import checked_device
 from asradapt.runtime.stores import DiskStore
 from asradapt.runtime.workers import Workers, available_cores
+from asradapt.search.calibration import warn_of_bad_fit
 from asradapt.search.decoder import Decoder
 from asradapt.search.engines import make_engine
 from asradapt.search.settings import DecodeSettings
@@ -81,6 +82,9 @@ class Transcriber(Recogniser):
         pronouncer: for words that the lexicon lacks.
     """
 
+    has_own_others = False
+    """Whether a subclass gives the weightings a second recogniser's words by itself."""
+
     def __init__(
         self,
         decoder: Decoder,
@@ -101,7 +105,7 @@ class Transcriber(Recogniser):
         self.pronouncer = pronouncer or Pronouncer(self.model.lexicon)
         if self.adaptation.acoustic:
             mixtures_of(self.model)
-        if self.adaptation.weighting.needs_others and not others:
+        if self.adaptation.weighting.needs_others and not (others or self.has_own_others):
             name = type(self.adaptation.weighting).__name__
             raise AsrAdaptError(f"{name} needs a second recogniser: give others=")
 
@@ -215,6 +219,8 @@ class Transcriber(Recogniser):
             if not (talks := [talk for talk in opened if isinstance(talk, Talk)]):
                 return None, failures
             profile, unfit = learn_profile(talks, adaptation, speaker, workers, advance)
+            if profile is not None and self.profile is not None:
+                profile = replace(profile, lessons=self.profile.lessons)
             return profile, failures + unfit
 
     def align_job(
@@ -240,7 +246,14 @@ class Transcriber(Recogniser):
 
     def prepare(self, workers: Workers) -> None:
         """Try the user's own classes; then build or load what all talks share, side by side."""
-        workers.run(partial(try_user_classes, self.decoder, self.adaptation, len(self.others)))
+        workers.run(
+            partial(
+                try_user_classes,
+                self.decoder,
+                self.adaptation,
+                len(self.others) + self.has_own_others,
+            )
+        )
         tasks: list[Callable[[], object]] = [lambda: self.decoder.graph]
         if self.adaptation.language is not None:
             tasks.append(partial(self.adaptation.language.prepare, self.decoder.language_model))
@@ -281,23 +294,23 @@ class Transcriber(Recogniser):
             speakers = dict.fromkeys(segment.speaker for segment in talk.segments)
             profiles = [passes.profiles[name] for name in speakers if name in passes.profiles]
             by_pass = {name: found[place] for name, found in transcripts.items()}
+            warn_of_bad_fit(talk.transcript(), self.model.name)
             yield Result(by_pass, talk.added_words, profiles)
 
     def open(self, job: Job, workers: Workers, scratch: Path) -> Talk | Failure:
         """Read a recording into segments, with a decoder that knows its notes and its words."""
         if job.known_words is not None:
             job = replace(job, known_words=self.pronouncer.reader.reference(job.known_words))
-        talk = Talk(job, self.decoder, DiskStore(scratch))
         try:
             if self.adaptation.supervised and job.known_words is None:
                 raise AsrAdaptError("supervised adaptation needs its words in reference=")
-            workers.run(partial(self._add_words, talk))
-            self._read(talk, workers, scratch)
+            return self.new_talk(job, workers, scratch)
         except AsrAdaptError as error:
             return Failure(job.source.input, str(error).removeprefix(f"{job.source.input}: "))
-        return talk
 
-    def _read(self, talk: Talk, workers: Workers, scratch: Path) -> None:
+    def new_talk(self, job: Job, workers: Workers, scratch: Path) -> Talk:
+        talk = Talk(job, self.decoder, DiskStore(scratch))
+        workers.run(partial(self._add_words, talk))
         talk.read(self.segmenter, workers, scratch)
         job = replace(talk.job, known_words=None)
         spans = [Span(part.start, part.end, part.speaker) for part in talk.segments]
@@ -308,6 +321,7 @@ class Transcriber(Recogniser):
             else other(job, workers, scratch)
             for other in self.others
         ]
+        return talk
 
     def _add_words(self, talk: Talk) -> None:
         if talk.job.notes:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy import ndarray
+from torch import Tensor
 
 from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.errors import AsrAdaptError
@@ -23,14 +24,20 @@ class Agreement(Selection):
         unit: `word`, `syllable` or `phone`. The other's words are spelled with our lexicon, so it
             needs no units in common with us, and "there" agrees with "their".
         threshold: the share of the other recognisers that must agree.
+        otherwise: the weight of the other frames. The paper rejects them.
     """
 
     needs_others = True
 
-    def __init__(self, unit: str = "word", threshold: float = 1.0) -> None:
+    def __init__(self, unit: str = "word", threshold: float = 1.0, otherwise: float = 0.0) -> None:
         super().__init__(threshold)
         check_unit(unit, ("word", "syllable", "phone"))
-        self.unit = unit
+        if not isinstance(otherwise, int | float) or not 0 <= otherwise <= 1:
+            raise AsrAdaptError(f"otherwise={otherwise} must be a number from 0 to 1")
+        self.unit, self.otherwise = unit, otherwise
+
+    def forward(self, segment: RecognisedSegment) -> Tensor:
+        return super().forward(segment).clamp(min=self.otherwise)
 
     def confidences(self, segment: RecognisedSegment) -> ndarray:
         if not segment.others:

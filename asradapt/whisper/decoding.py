@@ -20,14 +20,20 @@ _MOST_PIECES = 224
 _PIECES_A_SECOND = 16
 """More than any speech needs. It cuts short a short window that repeats itself."""
 _MARKS = ("startoflm", "startofprev", "startoftranscript", "transcribe", "translate")
-_UNSPACED_TOKEN = re.compile(rf"(?:{UNSPACED.pattern}|(?:(?!{UNSPACED.pattern}).)+)[、。！？，」）]*")
+_UNSPACED_TOKEN = re.compile(
+    rf"(?:{UNSPACED.pattern}|(?:(?!{UNSPACED.pattern}).)+)[、。！？，」）]*"
+)
 
 
 class Text(NamedTuple):
-    """Written tokens, with their punctuation, and the log-probability of all of them."""
+    """Written tokens, with their punctuation, and the log-probability of all of them.
+
+    `no_speech` is the chance that the window holds none.
+    """
 
     tokens: tuple[str, ...]
     log_prob: float
+    no_speech: float = 0.0
 
 
 class ScoredToken(NamedTuple):
@@ -79,6 +85,7 @@ class WhisperDecoder:
                 num_hypotheses=beam_size,
                 max_length=min(2 * _MOST_PIECES, max(2 * most, len(starts[0]) + most)),
                 return_scores=True,
+                return_no_speech_prob=True,
                 suppress_tokens=self._suppressed,
             )
             results |= dict(zip(places, map(self._texts, found), strict=True))
@@ -108,7 +115,9 @@ class WhisperDecoder:
         return [ScoredToken(*row) for row in zip(*(column.tolist() for column in columns))]
 
     def _pieces(self, text: str) -> list[int]:
-        plain = f" {text.replace('<|', '< |')}"  # A document's text is never one of Whisper's marks.
+        plain = (
+            f" {text.replace('<|', '< |')}"  # A document's text is never one of Whisper's marks.
+        )
         return self.network.tokenizer.encode(plain, add_special_tokens=False).ids if text else []
 
     def _texts(self, result: Any) -> list[Text]:
@@ -116,7 +125,7 @@ class WhisperDecoder:
         for ids, score in zip(result.sequences_ids, result.scores, strict=True):
             text = self.network.tokenizer.decode([at for at in ids if at < self._start[0] - 1])
             texts.setdefault(written_tokens(text.replace("\ufffd", "")), score * len(ids))
-        return [Text(*pair) for pair in texts.items()]
+        return [Text(*pair, result.no_speech_prob) for pair in texts.items()]
 
 
 def detect_language(network: WhisperNetwork, states: Tensor) -> str:

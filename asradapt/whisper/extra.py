@@ -7,7 +7,7 @@ from asradapt.errors import AsrAdaptError
 
 def require_extra() -> None:
     """Raise an error that says what to install, unless the extra is there."""
-    for package in ("ctranslate2", "tokenizers", "huggingface_hub"):
+    for package in ("ctranslate2", "tokenizers", "huggingface_hub", "rapidfuzz"):
         try:
             importlib.import_module(package)
         except ImportError as error:

@@ -46,6 +46,15 @@ def test_profile():
     assert total_score(profile.applied_to(model)) == pytest.approx(-93331.1796875, abs=0.5)
 
 
+def test_profile_with_lessons():
+    model = asradapt.load_model(V1 / "bundle")
+    profile = asradapt.Profile.load(V2 / "course.profile", model)
+    assert total_score(profile.applied_to(model)) == pytest.approx(-93331.1796875, abs=0.5)
+    [lesson] = profile.lessons
+    assert (lesson.recording, lesson.sentences) == ("week1", ("We build foo.", "Then foo runs."))
+    assert lesson.mishearings == (("food", "foo", 2),)
+
+
 def test_online_state():
     adaptation = asradapt.Adaptation([asradapt.Map(10.0)])
     transcriber = asradapt.Transcriber.load(V1 / "bundle", adaptation=adaptation, search="cpu")

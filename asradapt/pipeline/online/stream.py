@@ -111,7 +111,9 @@ class Stream:
                 counts = word_counts(found, adaptation.word_counts).to(self.model.device)
             posteriors = adaptation.posteriors(heard) if adaptation.acoustic else None
             self._relabel(self.length - 1, posteriors, counts)
-        return found.timed_words(utterance.start, self.model.front_end.frame_shift)
+        return found.timed_words(
+            utterance.start, self.model.front_end.frame_shift, self.model.calibration
+        )
 
     def correct(self, index: int, words: Sequence[str]) -> bool:
         """False, with nothing changed, if the words do not fit the audio."""

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from asradapt.adaptation.frame_weighting import FrameWeighting
 from asradapt.audio.loading import resample
-from asradapt.corpus.passages import spoken_words
+from asradapt.corpus.passages import written_text
 from asradapt.errors import AsrAdaptError
 from asradapt.features.batches import features_of
 from asradapt.formats.profile import Profile
@@ -42,6 +42,7 @@ class OnlineTranscriber:
         corrections: FrameWeighting | None = None,
     ) -> None:
         self._stream = Stream(transcriber, update_every, corrections)
+        self._reader = transcriber.pronouncer.reader
 
     @property
     def num_utterances(self) -> int:
@@ -77,7 +78,7 @@ class OnlineTranscriber:
                 f"utterance {index} cannot be corrected: there have been {self.num_utterances}, "
                 f"counted from 0, and the last {CORRECTABLE} are kept"
             )
-        if not self._stream.correct(int(index), spoken_words(text)):
+        if not self._stream.correct(int(index), self._reader(written_text(text))):
             raise AsrAdaptError(f"utterance {index}: {text[:60]!r} does not fit its audio")
 
     @torch.no_grad()
