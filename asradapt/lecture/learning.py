@@ -11,7 +11,7 @@ from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.folds import Executor
 from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.adaptation.labelled import LabelledSegment
-from asradapt.audio.source import Failure
+from asradapt.audio.source import Failure, Source
 from asradapt.formats.lessons import Lesson, Mishearing
 from asradapt.formats.profile import Profile
 from asradapt.lecture.corrections import Comparison, compare
@@ -24,6 +24,10 @@ from asradapt.pipeline.supervision import NOTHING_FITS
 from asradapt.runtime.cache import content_key
 
 logger = logging.getLogger(__name__)
+
+
+def audio_key(source: Source) -> str:
+    return content_key(source.fingerprint(), source.spans)
 
 
 def grown_profile(
@@ -46,7 +50,7 @@ def grown_profile(
         if not any(found.said):
             failures.append(Failure(talk.job.source.input, NOTHING_FITS))
             continue
-        audio = content_key(talk.job.source.fingerprint(), talk.job.source.spans)
+        audio = audio_key(talk.job.source)
         if audio in lessons:
             logger.warning(
                 "%s: the profile has it already, so these captions replace its earlier ones, "

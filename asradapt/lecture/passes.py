@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
+import numpy as np
 import torch
 
 from asradapt.acoustic.base import AcousticModel
@@ -130,11 +131,9 @@ class LecturePasses(Passes):
                     window.labelled = self.adaptation.label(
                         segment, window.fold, window.talk.store, window, counts
                     )
-            flags = iter(is_agreed)
-            return " ".join(
-                token.written if all([next(flags) for _ in token.spoken]) else ","
-                for token in window.tokens
-            )
+            by_token = np.split(is_agreed, np.cumsum([len(own.spoken) for own in window.tokens]))
+            pairs = zip(window.tokens, by_token)
+            return " ".join(token.written if flags.all() else "," for token, flags in pairs)
 
         windows = self.windows()
         agreed = dict(zip(windows, self.workers.map(label, windows), strict=True))

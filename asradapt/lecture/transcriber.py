@@ -18,7 +18,7 @@ from asradapt.formats.profile import Profile, mixtures_of, model_digest
 from asradapt.lecture.combination import Combination
 from asradapt.lecture.course import Course
 from asradapt.lecture.judge import Judge
-from asradapt.lecture.learning import grown_profile
+from asradapt.lecture.learning import audio_key, grown_profile
 from asradapt.lecture.passes import LecturePasses, NetworkPass
 from asradapt.lecture.sounds import Sounds
 from asradapt.lecture.talk import Lecture
@@ -174,11 +174,16 @@ class LectureTranscriber(Transcriber):
 
     def _add_course(self, talk: Lecture, notes: Sequence[str]) -> None:
         decoder, reader = self.decoder, self.pronouncer.reader
+        lessons = self._lessons
+        if lessons and talk.job.known_words is not None:
+            # When it is learnt from again, its own lesson must not hide the network's mistakes.
+            again = audio_key(talk.job.source)
+            lessons = tuple(lesson for lesson in lessons if lesson.audio != again)
         weighted = [(own, _NOTES_WEIGHT) for own in notes] + [(own, 1.0) for own in self._topics]
-        weighted += [(own, _LEAST_COUNT) for lesson in self._lessons for own in lesson.sentences]
+        weighted += [(own, _LEAST_COUNT) for lesson in lessons for own in lesson.sentences]
         with decoder.timer("language"):
             terms = Terms(weighted, reader, decoder.language_model, _LEAST_COUNT)
-            talk.course = Course(terms, self._sounds, all_mishearings(self._lessons))
+            talk.course = Course(terms, self._sounds, all_mishearings(lessons))
             if weighted:
                 spoken = [
                     [word for words in spoken_forms(sentence.split(), reader) for word in words]
