@@ -13,7 +13,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from asradapt.acoustic.discriminative import DiscriminativeGaussians
 from asradapt.acoustic.gmm import GaussianMixtures
+from asradapt.adaptation.discriminative import discriminative_sums
 from asradapt.errors import AsrAdaptError
 
 _BLOCK = 32
@@ -164,6 +166,8 @@ def accumulate(
 ) -> Statistics:
     """EM's expectation step, differentiable in everything but the indices.
 
+    For `DiscriminativeGaussians`, `Statistics.gaussians` is discriminative too.
+
     Args:
         model: shares each state's posterior among its Gaussians.
         features: (frames, dim), before the model's feature transform, on the model's device.
@@ -174,6 +178,8 @@ def accumulate(
     # A GPU may multiply float32 as TF32, whose ten bits would ruin second moments.
     if features.device.type != "cpu":
         model = model.replace().double()
+    if isinstance(model, DiscriminativeGaussians):
+        return _accumulate_discriminatively(model, features, posteriors, components, for_fmllr)
     dtype, parameters = model.means.dtype, model.natural_parameters()
     features, blocks = features.to(dtype), _Blocks.from_posteriors(model, posteriors)
     moments = model.moments(model.transformed(features))
@@ -202,6 +208,26 @@ def accumulate(
             by_frame.index_add_(0, frames.flatten(), _by_entry(gamma @ fmllr_terms[codebooks]))
     by_row = None if by_frame is None else _fmllr_sums(features, by_frame)
     return Statistics(by_gaussian, by_state, by_row, log_likelihood)
+
+
+def _accumulate_discriminatively(
+    model: DiscriminativeGaussians,
+    features: Tensor,
+    posteriors: StatePosteriors,
+    components: bool,
+    for_fmllr: bool,
+) -> Statistics:
+    """fMLLR's sums are the usual ones: one transform for all states undoes no discrimination."""
+    frames, states, weights = (part.to(features.device) for part in posteriors)
+    features, weights = features[frames].to(model.means.dtype), weights.to(model.means.dtype)
+    moments = model.moments(model.transformed(features))[:, 0]
+    scores = (moments * model.natural_parameters()[states, 0, 0]).sum(1) + model.log_determinant()
+    gaussians, by_row = discriminative_sums(model, moments, states, weights), None
+    if for_fmllr:
+        terms = torch.cat([1 / model.variances, model.means / model.variances], -1)
+        by_row = _fmllr_sums(features, weights[:, None, None] * terms[states, 0])
+    by_state = gaussians[..., 0] if components else None
+    return Statistics(gaussians, by_state, by_row, (weights * scores).sum(dtype=torch.float64))
 
 
 def state_log_likelihoods(

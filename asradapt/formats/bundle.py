@@ -10,6 +10,7 @@ from typing import Any
 
 import torch
 
+from asradapt.acoustic.discriminative import DiscriminativeGaussians
 from asradapt.acoustic.gmm import DiagonalGmm, FullCovarianceGmm, GaussianMixtures, TiedMixtureGmm
 from asradapt.acoustic.hmm import Hmm
 from asradapt.errors import AsrAdaptError
@@ -28,7 +29,7 @@ from asradapt.search.speech_model import SpeechModel
 from asradapt.whisper.front_end import WhisperFeatures
 
 FORMAT_VERSION = 2
-"""Version 2 added front ends that name a pretrained encoder."""
+"""Version 2 added front ends that name a pretrained encoder, and `DiscriminativeGaussians`."""
 MODEL_FILE = "model.safetensors"
 
 NEURAL_MODEL = "en-us-neural"
@@ -43,7 +44,13 @@ _FRONT_ENDS: dict[str, type[FrontEnd]] = {
 }
 _MIXTURES = {
     kind.__name__: kind
-    for kind in (GaussianMixtures, TiedMixtureGmm, DiagonalGmm, FullCovarianceGmm)
+    for kind in (
+        GaussianMixtures,
+        TiedMixtureGmm,
+        DiagonalGmm,
+        FullCovarianceGmm,
+        DiscriminativeGaussians,
+    )
 }
 
 
@@ -136,7 +143,11 @@ def _mixtures(part: str, header: dict[str, Any], arrays: Arrays) -> GaussianMixt
     # Every kind of mixture is stored in the common layout, whatever its own constructor takes.
     kind = _MIXTURES[header[part]]
     mixtures = kind.__new__(kind)
-    GaussianMixtures.__init__(mixtures, **_tensors(under(part, arrays)))
+    tensors = _tensors(under(part, arrays))
+    log_priors = tensors.pop("log_priors") if kind is DiscriminativeGaussians else None
+    GaussianMixtures.__init__(mixtures, **tensors)
+    if log_priors is not None:
+        mixtures.register_buffer("log_priors", log_priors)
     return mixtures
 
 

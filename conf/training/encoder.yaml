@@ -3,7 +3,7 @@
 defaults:
   - triphones
 
-language_weight: 5.0
+language_weight: 8.0
 
 speech:
   _target_: asradapt.training.encoder.speech.EncodedSpeech
@@ -23,3 +23,4 @@ head_stages:
   head:
     _target_: asradapt.training.encoder.stages.TrainHead
     speech: ${speech}
+    iterations: 4

@@ -9,6 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn import Parameter, functional
 
+from asradapt.acoustic.discriminative import DiscriminativeGaussians
+
 _TRUSTED_FRAMES = 50.0
 _UNSEEN_FRAMES = 0.1
 _RIDGE = 1e-3
@@ -42,6 +44,11 @@ class GaussianLayer(torch.nn.Module):
     def means(self) -> Tensor:
         return self.start + self.kinship @ self.shared + self.trust * self.own
 
+    def gaussians(self, fillers: Tensor) -> DiscriminativeGaussians:
+        """The layer as an acoustic model, whose `fillers` (states,) are silence and noises."""
+        means = self.means().detach()
+        return DiscriminativeGaussians(means, torch.ones_like(means), self.log_priors, fillers)
+
     def forward(self, features: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
         """The mean -log P(label | features), and the mean (frames, dim) of each frame's label.
 
@@ -62,5 +69,5 @@ def adaptation_gain(features: Tensor, means: Tensor) -> Tensor:
     centred = both - both.mean(0)
     covariance = centred.T @ centred / len(both) + _RIDGE * torch.eye(2 * dim, device=both.device)
     # The factor's later half is that of the features' covariance after regression on the means.
-    deviations = torch.linalg.cholesky(covariance).diagonal()[dim:]
+    deviations = torch.linalg.cholesky_ex(covariance)[0].diagonal()[dim:]
     return ((features - means).square().sum(1).mean() - dim) / 2 - deviations.log().sum()

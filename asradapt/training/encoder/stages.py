@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from asradapt.acoustic.gmm import DiagonalGmm
+from asradapt.acoustic.discriminative import DiscriminativeGaussians
 from asradapt.acoustic.hmm import Hmm
 from asradapt.errors import AsrAdaptError
 from asradapt.runtime import cluster
@@ -65,13 +65,13 @@ class TrainHead(Stage):
         batch_size: stretches of two seconds, for each rank.
         dropout: the share of the encoder's outputs that are hidden in each stretch.
         consistency: the weight of `adaptation_gain` in the loss. It makes the features lie around
-            their means as the Gaussians say, so that adaptation undoes none of the training.
+            their means as the Gaussians say, which the step sizes and priors of adaptation assume.
     """
 
     def __init__(
         self,
         speech: EncodedSpeech,
-        iterations: int = 6,
+        iterations: int,
         hidden: int = 256,
         layers: int = 2,
         dim: int = 40,
@@ -79,7 +79,7 @@ class TrainHead(Stage):
         learning_rate: float = 0.004,
         batch_size: int = 12,
         dropout: float = 0.1,
-        consistency: float = 0.3,
+        consistency: float = 0.15,
     ) -> None:
         super().__init__(iterations)
         sizes = {
@@ -125,7 +125,9 @@ class TrainHead(Stage):
         means = 0.3 * torch.randn(int(family.max()) + 1, self.dim)[family]
         model = state.model.replace(
             front_end=front_end,
-            acoustic_model=_unit_gaussians(means, hmm),
+            acoustic_model=DiscriminativeGaussians(
+                means, torch.ones_like(means), torch.zeros(len(means)), hmm.filler_states()
+            ),
             hmm=topology.with_observed_durations(hmm, crops.labels),
             canonical_model=None,
         )
@@ -164,20 +166,13 @@ class TrainHead(Stage):
         head.requires_grad_(False).eval()
         if not math.isfinite(objective := -float(total) / len(batches)):
             raise AsrAdaptError("training the head diverged; lower its learning_rate")
-        mixtures = _unit_gaussians(layer.means().detach(), state.model.hmm)
+        mixtures = layer.gaussians(state.mixtures.fillers)
         return replace(state.updated(mixtures), objective=objective)
 
     def _masked(self, states: Tensor) -> Tensor:
         """Each hidden output is held at its average, so that the others keep their scale."""
         is_hidden = torch.rand(len(states), 1, states.shape[2]) < self.dropout
         return torch.where(is_hidden, states.mean((0, 1)), states)
-
-
-def _unit_gaussians(means: Tensor, hmm: Hmm) -> DiagonalGmm:
-    means = means[:, None].contiguous()
-    return DiagonalGmm(
-        means, torch.ones_like(means), torch.ones_like(means[..., 0]), hmm.filler_states()
-    )
 
 
 def _average_gradients(parameters: Sequence[Tensor]) -> None:

@@ -8,7 +8,7 @@ from asradapt.acoustic.gmm import DiagonalGmm
 from asradapt.acoustic.hmm import Hmm
 from asradapt.training.encoder import topology
 from asradapt.training.encoder.augmentation import Augmentation, Pace
-from asradapt.training.encoder.gaussian_layer import GaussianLayer
+from asradapt.training.encoder.gaussian_layer import GaussianLayer, adaptation_gain
 
 
 @pytest.mark.parametrize("pace", [Pace(1.0, 1.0), Pace(0.9, 0.7), Pace(1.15, 1.55)])
@@ -65,3 +65,13 @@ def test_the_softmax_is_the_posterior_of_the_gaussians_that_it_becomes():
     )
     # A state without frames has only what it shares.
     torch.testing.assert_close(means[2, 0], layer.start[2] + layer.shared[1])
+
+
+def test_only_features_that_the_gaussians_describe_leave_adaptation_nothing_to_gain():
+    torch.manual_seed(0)
+    means, noise = 2 * torch.randn(20000, 3), torch.randn(20000, 3)
+    assert adaptation_gain(means + noise, means) == pytest.approx(0, abs=0.01)
+    # These are the Kullback-Leibler divergences.
+    assert adaptation_gain(means + noise + 1, means) == pytest.approx(1.5, abs=0.05)
+    assert adaptation_gain(1.5 * means + noise, means) == pytest.approx(1.5, abs=0.05)
+    assert adaptation_gain(means + 2 * noise, means) == pytest.approx(4.5 - np.log(8), abs=0.1)

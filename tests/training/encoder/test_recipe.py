@@ -10,7 +10,7 @@ from asradapt import load_model
 from asradapt.cli.main import main
 from asradapt.whisper.network import WhisperNetwork
 
-SMALL = ["speech.encoder=openai/whisper-tiny", "head_stages.head.hidden=32", "jobs=1"]
+SMALL = ["speech.encoder=openai/whisper-tiny", "+head_stages.head.hidden=32", "jobs=1"]
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def train(corpus, capsys):
 
 
 def test_the_head_learns_and_a_changed_head_needs_no_encoding(train, monkeypatch):
-    status, printed = train("head_stages.head.iterations=2", "head_stages.head.batch_size=1")
+    status, printed = train("head_stages.head.iterations=2", "+head_stages.head.batch_size=1")
     assert status == 0, printed.err
     assert re.findall(r"^\[\d+/4\] (\w+)", printed.out, re.M) == ["align", "encode", "head", "head"]
     first, last = map(float, re.findall(r"head \d: (\S+) a frame", printed.out))
@@ -35,7 +35,7 @@ def test_the_head_learns_and_a_changed_head_needs_no_encoding(train, monkeypatch
     assert len(model.lexicon.vocabulary) == len(load_model().lexicon.vocabulary)
 
     monkeypatch.setattr(WhisperNetwork, "encode", lambda *_: pytest.fail("it encodes again"))
-    assert train("head_stages.head.iterations=1", "head_stages.head.dim=8")[0] == 0
+    assert train("head_stages.head.iterations=1", "+head_stages.head.dim=8")[0] == 0
     assert load_model("model").acoustic_model.means.shape[-1] == 8
 
 
