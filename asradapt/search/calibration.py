@@ -14,7 +14,7 @@ from asradapt.transcript.words import Transcript
 logger = logging.getLogger(__name__)
 
 _SUREST = 0.999
-_LEAST_MEAN_CONFIDENCE = 0.4
+_LEAST_MEAN_CONFIDENCE = 0.45
 _LEAST_WORDS_TO_JUDGE = 10
 
 
