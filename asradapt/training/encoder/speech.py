@@ -1,6 +1,7 @@
 """Which speech the encoder hears."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class EncodedSpeech:
             raise AsrAdaptError(f"speech.hours={self.hours}: give a number above 0, or null")
         if not (isinstance(self.copies, int) and self.copies > 0):
             raise AsrAdaptError(f"speech.copies={self.copies}: give a whole number above 0")
+
+    def encoder_name(self) -> str:
+        """What a bundle calls the encoder: a folder gets its whole path."""
+        folder = Path(self.encoder).expanduser()
+        return str(folder.resolve()) if folder.is_dir() else self.encoder
 
     def revision(self) -> str:
         """The encoder's. The first call may download it."""

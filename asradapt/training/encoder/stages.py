@@ -114,7 +114,7 @@ class TrainHead(Stage):
 
     def _untrained(self, state: TrainingState, crops: Crops, hmm: Hmm) -> TrainingState:
         front_end = WhisperFeatures(
-            self.speech.encoder,
+            self.speech.encoder_name(),
             self.speech.revision(),
             crops.width,
             self.hidden,
