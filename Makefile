@@ -11,7 +11,7 @@ override REFERENCE := $(value REFERENCE)
 override STM := $(value STM)
 export K2 AUDIO REFERENCE STM
 
-.PHONY: install packages demo test test-gpu lint bench
+.PHONY: install packages demo test test-gpu lint bench bench-lecture
 
 INSTALL = "$(PYTHON)" recipes/install.py --venv "$(VENV)" --k2 "$$K2" --neural "$(NEURAL)"
 
@@ -47,3 +47,8 @@ lint: packages
 bench: packages
 	@$(BIN)/python -m benchmarks.speed $${AUDIO:+--audio "$$AUDIO"} $${STM:+--stm "$$STM"} \
 		$(if $(filter-out 0,$(QUICK)),--quick) $(if $(DEVICE),--device $(DEVICE)) $(ARGS)
+	$(if $(ARGS),,@$(MAKE) --no-print-directory bench-lecture)
+
+bench-lecture: packages
+	@$(BIN)/python -m benchmarks.lecture $${AUDIO:+--audio "$$AUDIO"} $${STM:+--stm "$$STM"} \
+		$(if $(filter-out 0,$(QUICK)),--quick) $(ARGS)

@@ -166,7 +166,8 @@ class LecturePasses(Passes):
             own = [window for window in self.windows() if window.speaker == speaker]
             words |= dict(zip(own, self.workers.map(combine, own), strict=True))
         for talk, passes in self.transcripts.items():
-            passes["combined"] = talk.transcript_of([words.get(own, ()) for own in talk.windows])
+            by_window = [words.get(own, own.network_words) for own in talk.windows]
+            passes["combined"] = talk.transcript_of(by_window)
 
     def windows(self) -> list[LectureWindow]:
         """Those in which our recogniser found a path."""
