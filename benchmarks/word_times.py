@@ -70,9 +70,7 @@ def main() -> None:
             errors["experiment=lecture"] += _errors(starts, [(r[4], float(r[2])) for r in rows])
     for name, own in errors.items():
         total = _WORDS_EACH * len(speakers)
-        print(
-            f"{name}: {1000 * np.mean(own):.0f} ms on the {len(own)} of {total} words that are right"
-        )
+        print(f"{name}: {1000 * np.mean(own):.0f} ms on the {len(own)} of {total} right words")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-import torch
 
 from asradapt.acoustic.base import AcousticModel
 from asradapt.adaptation.chain import Adaptation, AdaptedModels
@@ -12,66 +11,16 @@ from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.adaptation.language.counts import WordCounts
 from asradapt.language.base import LanguageModel
 from asradapt.lecture.combination import Combination, Evidence
+from asradapt.lecture.network_pass import NetworkPass
 from asradapt.lecture.talk import Lecture, LectureWindow
 from asradapt.lecture.terms import Terms
-from asradapt.lecture.tidying import without_loops
-from asradapt.lecture.tokens import Token, tokens_of
 from asradapt.lecture.window_aligner import WindowAligner
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.pipeline.passes import Passes
-from asradapt.recognisers.whisper import Whisper, own_words
-from asradapt.runtime.timing import Seconds
+from asradapt.recognisers.whisper import Whisper
 from asradapt.runtime.workers import Workers
 from asradapt.transcript.edit_distance import matched
 from asradapt.transcript.words import Transcript, Word
-
-
-class NetworkPass:
-    """The network's work on one talk's windows."""
-
-    def __init__(self, talk: Lecture, neural: Whisper, pronouncer: Pronouncer) -> None:
-        self.talk, self.neural, self._reader = talk, neural, pronouncer.reader
-
-    def run(
-        self, prompts: Sequence[str], workers: Workers, advance: Callable[[float], None]
-    ) -> Transcript:
-        """Fill in each window's texts and tokens, and return the best texts."""
-        talk = self.talk
-
-        def transcribe(places: range) -> None:
-            windows = [talk.windows[at] for at in places]
-            states = torch.stack([window.load_states() for window in windows])
-            durations, own = [window.end for window in windows], [prompts[at] for at in places]
-            found = self.neural.transcribe(states, durations, own, talk.language)
-            for window, texts, its_states in zip(windows, found, states, strict=True):
-                window.texts = [
-                    text._replace(tokens=tuple(without_loops(text.tokens))) for text in texts
-                ]
-                best = window.texts[0].tokens
-                scored = self.neural.score(its_states, window.end, best, talk.language)
-                window.network_words = own_words(best, scored, talk.language)
-                if talk.is_judged:
-                    window.tokens = tokens_of(
-                        best, self._reader, [each.log_prob for each in scored]
-                    )
-                advance(window.end)
-
-        workers.each(transcribe, self.neural.batches(len(talk.windows)))
-        return talk.transcript_of([window.network_words for window in talk.windows])
-
-    def score(self, window: LectureWindow, tokens: Sequence[str]) -> list[float]:
-        scored = self.neural.score(window.load_states(), window.end, tokens, self.talk.language)
-        return [own.log_prob for own in scored]
-
-    def listen_again(self, window: LectureWindow, start: Seconds, end: Seconds) -> list[Token]:
-        rate, language = self.neural.sample_rate, self.talk.language
-        states = self.neural.encode(
-            [window.load_samples()[round(start * rate) : round(end * rate)]]
-        )
-        [texts] = self.neural.transcribe(states, [end - start], [""], language)
-        best = without_loops(texts[0].tokens)
-        scored = self.neural.score(states[0], end - start, best, language)
-        return tokens_of(best, self._reader, [own.log_prob for own in scored])
 
 
 class LecturePasses(Passes):

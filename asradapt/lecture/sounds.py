@@ -20,7 +20,7 @@ _KIND_OF = {phone: kind for kind in _KINDS for phone in kind.split()}
 
 
 class Sounds:
-    """Spells words with a character for each phone and one for its kind, so like phones half match."""
+    """Spells words with two characters a phone, one for its kind, so like phones half match."""
 
     def __init__(self, pronouncer: Pronouncer) -> None:
         self._pronouncer = pronouncer

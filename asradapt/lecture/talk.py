@@ -112,7 +112,7 @@ class Lecture(Talk):
         return self.transcript_of([window.words for window in self.windows])
 
     def transcript_of(self, by_window: Sequence[Sequence[Word]]) -> Transcript:
-        """The words in the recording's own time: by the segments, or by sentences if we cut them."""
+        """The words in the recording's own time: by the given segments, or else by sentences."""
         by_span: dict[int, list[Word]] = {}
         for window, words in zip(self.windows, by_window, strict=True):
             for places in token_places(words):

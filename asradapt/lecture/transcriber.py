@@ -19,7 +19,8 @@ from asradapt.lecture.combination import Combination
 from asradapt.lecture.course import Course
 from asradapt.lecture.judge import Judge
 from asradapt.lecture.learning import audio_key, grown_profile
-from asradapt.lecture.passes import LecturePasses, NetworkPass
+from asradapt.lecture.network_pass import NetworkPass
+from asradapt.lecture.passes import LecturePasses
 from asradapt.lecture.sounds import Sounds
 from asradapt.lecture.talk import Lecture
 from asradapt.lecture.terms import Terms

@@ -18,6 +18,7 @@ _CONTEXT = 2
 _LARGEST_GAIN = 15.0
 _WORST_SOUND = -3.0
 """No text and no earlier correction outweighs the sound beyond this."""
+_USUAL_SURPRISE = 0.5
 _HOPED_FOR = -1.0
 """The network is asked about a change only if it would be taken with this much from it."""
 
@@ -32,6 +33,7 @@ class Weights:
         course: for what the course and the talk's own words add to that.
         network: for the network's.
         shortening: for each letter that it removes. Our HMMs overrate short words in quick speech.
+        doubt: for how unsure the network is of the whole window, as it is of a strong accent.
         term, correction: the head start of a term that merely sounds alike, and of a correction
             that somebody made before.
     """
@@ -41,6 +43,7 @@ class Weights:
     course: float = 0.8
     network: float = 0.5
     shortening: float = -0.5
+    doubt: float = 3.0
     term: float = -2.0
     correction: float = 1.0
     threshold: float = 1.7
@@ -55,6 +58,7 @@ class Weighed:
     language: float
     course: float
     shortening: int
+    doubt: float
     network: float | None = None
 
     def margin(self, weights: Weights) -> float:
@@ -69,6 +73,7 @@ class Weighed:
             + weights.course * self.course
             + weights.network * network
             + weights.shortening * self.shortening
+            + weights.doubt * self.doubt
             + head_start.get(self.proposal.source, 0.0)
             - weights.threshold
         )
@@ -95,14 +100,22 @@ def weigh(
     fits = dict(zip(distinct, evidence.aligner.fits(distinct), strict=True))
     general, informed = (_log_probs(own, phrases) for own in (evidence.general, evidence.informed))
     scores = np.stack([[fits[own] for own in choices], general, informed - general], 1)
-    weighed = []
+    surprise = -np.mean([max(token.log_prob, -5.0) for token in tokens])
+    doubt, weighed = float(np.clip(surprise - _USUAL_SURPRISE, 0, 1)), []
     for proposal, old, new in zip(proposals, scores[::2], scores[1::2], strict=True):
         if np.isfinite(new[0]):
             sound, language, course = (new - old).tolist()
             before = words(proposal.places.start, proposal.places.stop)
             shortening = max(0, len("".join(before)) - len("".join(proposal.spoken)))
             weighed.append(
-                Weighed(proposal, min(sound, _LARGEST_GAIN), language, course, shortening)
+                Weighed(
+                    proposal,
+                    min(sound, _LARGEST_GAIN),
+                    language,
+                    course,
+                    shortening,
+                    doubt * (proposal.source != "term"),
+                )
             )
     return weighed
 

@@ -95,7 +95,7 @@ class WindowAligner:
         return placed, found
 
     def with_all_frames(self, tokens: Sequence[Token]) -> list[Token]:
-        """Tokens that have no frames take those between their neighbours, or share a neighbour's."""
+        """Tokens without frames take those between their neighbours, or share a neighbour's."""
         tokens = list(tokens)
         for run in unplaced_runs(tokens):
             first, end = run.start, run.stop

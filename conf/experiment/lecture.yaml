@@ -1,7 +1,7 @@
 # @package _global_
 # Whisper proposes the words, and our recogniser adapts on them and judges them.
 defaults:
-  - override /acoustic: best
+  - override /acoustic: fmllr
   - override /weighting: agreement
   - override /language: cache
 
@@ -35,7 +35,6 @@ topics_weight: 0
 
 weighting:
   unit: phone
-  otherwise: 0.3
 
 language:
   weight: 0.05
