@@ -40,7 +40,7 @@ class ExpectedWordErrors:
         self, acoustic_model: AcousticModel, language_model: LanguageModel | None = None
     ) -> Tensor:
         """A float64 scalar. Without `language_model`, the lattices keep their language scores."""
-        total = 0.0
+        total: Tensor | float = 0.0
         for paths in self._segments:
             scores = self._smoothing * paths.scores(acoustic_model, language_model)
             [sums] = paths.segment.decoder.engine.forward_backward([paths.states], [scores])

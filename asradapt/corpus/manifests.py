@@ -102,7 +102,8 @@ def read_kaldi_folder(folder: Path) -> dict[str, Entry]:
     recordings = {name: _kaldi_audio(where, files["wav.scp"]) for name, where in audio.items()}
     parts: dict[str, dict[Channels, list[Supervision]]] = defaultdict(dict)
     for utterance in segments or audio or texts:
-        name, times, channels = utterance, None, None
+        channels: Channels = None
+        name, times = utterance, None
         if segments:
             place = f"{files['segments']}: {utterance}"
             name, start, end, *rest = segments[utterance].split()
@@ -249,7 +250,7 @@ def _mixed(channels: Sequence[Audio]) -> Audio:
     first = channels[0]
     if any(other.location != first.location for other in channels):
         return replace(first, kind="one file for each channel")
-    in_file = tuple(audio.channel for audio in channels if audio.channel is not None)
+    in_file = tuple(audio.channel for audio in channels if isinstance(audio.channel, int))
     return replace(first, channel=in_file) if len(in_file) > 1 else first
 
 

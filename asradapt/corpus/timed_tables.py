@@ -31,9 +31,10 @@ def table_cues(text: str, file: Path) -> list[Cue]:
     lines = text.removesuffix("\n").removesuffix("```").split("\n")
     # Whisper quotes nothing, so a line of its TSV may hold a lone quotation mark.
     is_quoted = separator != "\t" or lines[max(skipped - 1, 0)].startswith('"')
-    quoting = csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE
     reader = csv.reader(
-        io.StringIO("\n".join(lines[skipped:])), delimiter=separator, quoting=quoting
+        io.StringIO("\n".join(lines[skipped:])),
+        delimiter=separator,
+        quoting=csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE,
     )
     rows = {}
     try:

@@ -128,7 +128,7 @@ def _describe(front_end: FrontEnd) -> dict[str, Any]:
 
 
 def _front_end(description: dict[str, Any], arrays: Arrays) -> FrontEnd:
-    settings = {}
+    settings: dict[str, Any] = {}
     for name, value in description.items():
         inner = {k.partition(".")[2]: v for k, v in arrays.items() if k.startswith(f"{name}.")}
         settings[name] = _front_end(value, inner) if isinstance(value, dict) else value

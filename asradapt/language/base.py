@@ -28,7 +28,7 @@ class Vocabulary:
     def __len__(self) -> int:
         return len(self.words)
 
-    def __contains__(self, word: str) -> bool:
+    def __contains__(self, word: object) -> bool:
         return word in self.index
 
     def ids(self, words: Iterable[str]) -> list[int]:

@@ -27,6 +27,7 @@ _AGREEING = 0.5
 _MOST_SWALLOWED = 2
 _DOUBTED = -1.5
 _MOST_ALTERNATIVES = 4
+_RARE_LOG_PROB = -13.0
 _LONGEST_SPELLING = 4
 
 
@@ -160,7 +161,9 @@ def _respellings(tokens: Sequence[Token], evidence: Evidence) -> Iterator[Propos
             continue
         if core(written[-1]).lower() == "dot" or (term.written.startswith(".") and len(run) == 1):
             continue
-        is_rare = terms.log_prob(term.spoken) < -13
+        # A common word is not split or respelled after a slip in the texts.
+        is_common = len(run) == 1 and terms.log_prob(tokens[run.start].spoken) > _RARE_LOG_PROB
+        is_rare = terms.log_prob(term.spoken) < _RARE_LOG_PROB and not is_common
         if has_own_spelling(term.written) or is_rare:
             taken.update(run)
             new = rewritten(tokens, run, term.written.split(), evidence)

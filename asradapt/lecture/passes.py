@@ -17,6 +17,7 @@ from asradapt.lecture.terms import Terms
 from asradapt.lecture.window_aligner import WindowAligner
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.pipeline.passes import Passes
+from asradapt.pipeline.talk import Talk
 from asradapt.recognisers.whisper import Whisper
 from asradapt.runtime.workers import Workers
 from asradapt.transcript.edit_distance import matched
@@ -97,7 +98,9 @@ class LecturePasses(Passes):
         """Adapt on the network's words, and add the pass that `combination` gives."""
         if self.adaptation.iterations:
             self.label_with_network()
-        language = {talk: self.adapt_language(talk) for talk in self._networks}
+        language: dict[Talk, AdaptedModels] = {
+            own: self.adapt_language(own) for own in self._networks
+        }
         words: dict[LectureWindow, list[Word]] = {}
         for speaker in self.speakers:
             acoustic = (self.adaptation.iterations and self.adapt(speaker)) or AdaptedModels()

@@ -133,9 +133,17 @@ class Terms:
             is_term = surprise > _LEAST_SURPRISE_OF_PAIR and (count > 1 or total == _LEAST_WORDS)
             is_term &= all(self.log_prob([word]) < _FUNCTION_WORD_LOG_PROB for word in phrase)
             surprise /= 2
-        if not (is_term and spoken):
+        if not (is_term and spoken) or any(map(self._is_slip, written)):
             return None
         return Term(" ".join(written), spoken, count, max(surprise, _LEAST_SURPRISE))
+
+    def _is_slip(self, written: str) -> bool:
+        """Captions lose and misplace apostrophes again and again: "dont", "name s", "so'"."""
+        word = written.lower()
+        meant = [word.strip("'"), *(f"{word[:at]}'{word[at:]}" for at in range(1, len(word)))]
+        least = max(self.log_prob([word]), _COMMON_LOG_PROB - 2)
+        is_misspelt = any(self.log_prob([own]) > least for own in meant)
+        return written == "s" or (is_misspelt and not has_own_spelling(written))
 
 
 def has_own_spelling(written: str) -> bool:

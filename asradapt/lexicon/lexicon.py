@@ -78,7 +78,7 @@ class Lexicon(torch.nn.Module):
         kept = [entry for entry in self.entries() if entry.word not in words]
         return self.from_pronunciations([*kept, *entries]).to(self.log_probs.device)
 
-    def __contains__(self, word: str) -> bool:
+    def __contains__(self, word: object) -> bool:
         return word in self.vocabulary
 
     def pronunciations(self, word: str) -> list[Pronunciation]:

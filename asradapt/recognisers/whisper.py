@@ -53,7 +53,7 @@ class Whisper(Recogniser):
             raise AsrAdaptError(f"neural.beam_size={beam_size}: give a whole number from 1 to 50")
         place = checked_device(device)
         # YAML reads Norwegian's code as false.
-        self.language = "no" if language is False else str(language).lower()
+        self.language = "no" if str(language) == "False" else str(language).lower()
         self.beam_size, self.windows_at_once = beam_size, _WINDOWS_AT_ONCE[place.type]
         self.network = WhisperNetwork.load(model or _DEFAULT_MODELS[place.type], place)
         if self.language != AUTO:

@@ -66,6 +66,14 @@ def test_terms_are_the_unusual_words_in_their_own_spelling(terms_of):
     assert terms.spelled_like(["Foo", "dot", "CPP."]).written == "foo.cpp"
 
 
+def test_a_slip_with_an_apostrophe_is_no_term(terms_of):
+    terms = terms_of(
+        *["Thats why we dont trust the variable s in Valgrind or whatever' it is."] * 3
+    )
+    assert [term.written for term in terms.all if " " not in term.written] == ["Valgrind"]
+    assert terms.spelled_like(["that's"]) is terms.spelled_like(["variables"]) is None
+
+
 def test_of_two_thousand_terms_a_prompt_has_those_that_were_heard(terms_of, sounds):
     general, choose = decoder().language_model, random.Random(0)
     scores = general.unigram_log_probs().tolist()

@@ -136,7 +136,8 @@ def _noise(speech: ndarray, random: Generator) -> ndarray:
     noise = _unit(_filtered(white, (hertz + 60) ** -random.uniform(0, 1.2)))
     if random.random() < 0.35:
         shifts = random.integers(len(speech), size=_BABBLERS)
-        noise += random.uniform(0.5, 3) * _unit(sum(np.roll(speech[::-1], by) for by in shifts))
+        murmur = np.sum([np.roll(speech[::-1], by) for by in shifts], axis=0)
+        noise += random.uniform(0.5, 3) * _unit(murmur)
     if random.random() < 0.35:
         knocks = (random.random(len(speech)) < 1 / SAMPLE_RATE) * white
         ring = random.standard_normal(1600) * np.exp(-np.arange(1600) / random.uniform(40, 400))

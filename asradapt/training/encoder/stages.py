@@ -145,7 +145,10 @@ class TrainHead(Stage):
         layer = GaussianLayer(
             state.mixtures.means[:, 0, 0], topology.kinship(hmm), counts.float()
         ).to(device)
-        groups = [{"params": head.parameters()}, {"params": layer.parameters(), "weight_decay": 0}]
+        groups: list[dict] = [
+            {"params": head.parameters()},
+            {"params": layer.parameters(), "weight_decay": 0},
+        ]
         optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.98), weight_decay=0.1)
         batches, total = crops.batches(self.batch_size, random), torch.zeros((), device=device)
         for step, batch in enumerate(batches):
