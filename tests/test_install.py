@@ -260,6 +260,7 @@ def test_the_demo_says_why_it_falls_back(lacking, tmp_path, monkeypatch, capsys)
 
     monkeypatch.setenv("ASRADAPT_CACHE", str(tmp_path))
     monkeypatch.setattr("asradapt.whisper.store.download", unreachable)
+    monkeypatch.setattr("asradapt.whisper.network._loaded", {})
     if lacking == "extra":
         monkeypatch.setitem(sys.modules, "ctranslate2", None)
     assert whisper_ready.main() == 1

@@ -43,7 +43,12 @@ class GraphBuilder:
         self.language_model: LanguageModel = model.language_model
         self.lexicon = model.lexicon
         table = Pronunciations.of(self.language_model.vocabulary, model.lexicon, model.hmm)
-        if settings.hesitation_penalty < math.inf:
+        # Where the words are phones, a hesitation would swallow the very ones that it is made of.
+        words = self.language_model.vocabulary
+        is_unit_loop = grammar is not None and all(
+            phone in words or phone in model.hmm.fillers for phone in model.hmm.phones
+        )
+        if settings.hesitation_penalty < math.inf and not is_unit_loop:
             table = table.with_hesitations(hesitation_phones(model.hmm))
         self._use_table(table)
         self._base, self._lock = self, threading.RLock()

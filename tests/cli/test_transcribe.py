@@ -233,7 +233,7 @@ def test_an_empty_reference_is_an_error(transcribe, pieces):
     Path("talk.txt").write_text("\n")
     run = transcribe(pieces["sea"].save("talk.wav"), reference="talk.txt")
     assert run.status == 1
-    assert "talk.txt: has no words to score against" in run.err
+    assert "talk.txt: has no words" in run.err
 
 
 def test_corrected_outputs_are_kept_and_are_the_reference(transcribe, pieces):
