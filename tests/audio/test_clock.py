@@ -89,7 +89,9 @@ def test_a_wiped_stretch_is_kept_in_time_or_told(files, decode, caplog, suffix):
     if suffix in ("mp3", "aac"):  # These have no clock.
         assert "later times may be early" in caplog.text
     else:
-        assert found == pytest.approx([6], abs=0.1) and "has no sound" in caplog.text
+        # Some FFmpeg versions decode the half-wiped frame, near 3 s, as a click.
+        after = [time for time in found if not 2.5 < time < 3.5]
+        assert after == pytest.approx([6], abs=0.1) and "has no sound" in caplog.text
 
 
 def test_a_wav_whose_header_was_never_finished_is_told(files, decode, caplog):
