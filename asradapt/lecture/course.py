@@ -62,16 +62,13 @@ class Course:
             term: [text.count(f" {' '.join(term.spoken)} ") for text in said]
             for term in self.terms.all
         }
+        in_talk = {term: np.log1p(sum(own)) for term, own in counts.items() if any(own)}
         prompts = []
         for at, words in enumerate(windows):
-            scores = {
-                term: np.log1p(sum(own)) + 3 * bool(own[at])
-                for term, own in counts.items()
-                if any(own)
-            }
+            scores = {term: score + 3 * bool(counts[term][at]) for term, score in in_talk.items()}
             for _, term, alike in self.sound_alikes([[word] for word in words], _HEARD):
                 if term in scores:
-                    scores[term] = max(scores[term], np.log1p(sum(counts[term])) + 2 * alike)
+                    scores[term] = max(scores[term], in_talk[term] + 2 * alike)
             chosen, room = [], _PROMPT_LETTERS
             for term in sorted(scores, key=lambda term: -scores[term] * term.surprise):
                 if (room := room - len(term.written) - 2) < 0:
