@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, takewhile
+from difflib import SequenceMatcher
+from itertools import groupby, product, takewhile
 
 from asradapt.transcript.edit_distance import align_words
 
 # All in letters, which stand in for duration and for sound.
 _SHORTEST_ANCHOR = 11  # "of the" and "it was" match anywhere
+_SHORTEST_EDGE = 5
+_ALIKE = 0.65
 _SLACK = 12
 _SLACK_SHARE = 0.3
 _LONGEST_UNCHECKED = 50
@@ -31,7 +34,8 @@ class Anchoring:
 def anchor(text: Sequence[str], heard: Sequence[str]) -> Anchoring:
     """Runs of equal words are anchors. What lies between two is kept if both sides look alike."""
     found = Anchoring([None] * len(text), [False] * len(heard))
-    stretches = (part for pair in _stretches(text, heard) for part in _peeled(text, heard, *pair))
+    peeled = (part for pair in _stretches(text, heard) for part in _peeled(text, heard, *pair))
+    stretches = (part for pair in peeled for part in _with_edges_apart(text, heard, *pair))
     for written, spoken in stretches:
         words, sounds = [text[at] for at in written], [heard[at] for at in spoken]
         places = list(range(len(words))) if words == sounds else _places(words, sounds)
@@ -71,9 +75,45 @@ def _peeled(
 
     head = equal(written, spoken)
     tail = equal(reversed(written[head:]), reversed(spoken[head:]))
+    return _in_three(written, spoken, (head, head), (tail, tail))
+
+
+def _with_edges_apart(
+    text: Sequence[str], heard: Sequence[str], written: range, spoken: range
+) -> list[tuple[range, range]]:
+    """A stretch that one side has alone may still begin or end with words that both have."""
+    words, sounds = [text[at] for at in written], [heard[at] for at in spoken]
+    if words == sounds or _places(words, sounds) is not None:
+        return [(written, spoken)]
+    head = _shared_opening(words, sounds)
+    tail = _shared_opening(words[head[0] :][::-1], sounds[head[1] :][::-1])
+    return _in_three(written, spoken, head, tail)
+
+
+def _shared_opening(words: Sequence[str], sounds: Sequence[str]) -> tuple[int, int]:
+    """How many of each begin alike. A slip is stepped over if more than its length then agrees."""
+    i = j = 0
+    while True:
+        for to_i, to_j in sorted(product(range(i, i + 3), range(j, j + 3)), key=sum):
+            slip = max(len("".join(words[i:to_i])), len("".join(sounds[j:to_j])))
+            alike = list(takewhile(_are_alike, zip(words[to_i:], sounds[to_j:])))
+            if sum(len(word) for word, _ in alike) >= _SHORTEST_EDGE + slip:
+                i, j = to_i + len(alike), to_j + len(alike)
+                break
+        else:
+            return i, j
+
+
+def _are_alike(pair: tuple[str, str]) -> bool:
+    return SequenceMatcher(None, *pair).ratio() >= _ALIKE
+
+
+def _in_three(
+    written: range, spoken: range, heads: tuple[int, int], tails: tuple[int, int]
+) -> list[tuple[range, range]]:
     ours, theirs = (
         (side[:head], side[head : len(side) - tail], side[len(side) - tail :])
-        for side in (written, spoken)
+        for side, head, tail in zip((written, spoken), heads, tails)
     )
     return list(zip(ours, theirs))
 

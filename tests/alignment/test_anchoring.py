@@ -50,3 +50,17 @@ def test_a_word_heard_as_two_keeps_its_neighbours_in_place():
 def test_either_side_may_be_empty():
     assert anchor(["rain"], []).places == [None]
     assert anchor([], TEXT).covered == [False] * len(TEXT)
+
+
+@pytest.mark.parametrize("backwards", [False, True], ids=["before", "after"])
+@pytest.mark.parametrize("edge", ["will rain", "it wills rains", "a bit will rain"])
+def test_misheard_words_beside_an_omitted_sentence_are_placed(edge, backwards):
+    first, last = "the farmers believe that ", " nobody took an umbrella"
+    omitted = " our station was built on the northern hill some years ago"
+    step = -1 if backwards else 1
+    text, heard = (
+        f"{first}{own}{last}".split()[::step] for own in ("it will rain", edge + omitted)
+    )
+    found = anchor(text, heard)
+    assert None not in found.places
+    assert [word for word, flag in zip(heard, found.covered) if not flag] == omitted.split()[::step]
