@@ -30,7 +30,7 @@ def padded_features(
 ) -> list[Tensor]:
     """(frames, dim) for each of `waveforms` (samples,), by a front end that `is_built_in`.
 
-    Both are on the host, and go to `device` and back in one copy.
+    The waveforms go from the host to `device` in one copy, and the features stay there.
     """
     innermost = front_end
     while isinstance(innermost, Spliced):
@@ -38,8 +38,9 @@ def padded_features(
     assert isinstance(innermost, CepstralFrontEnd)
     counts = [innermost.num_frames(len(waveform)) for waveform in waveforms]
     padded = pad_sequence(list(waveforms), batch_first=True).to(device)
-    features = front_end(padded, torch.tensor(counts, device=device)).cpu()
-    return [own[:count] for own, count in zip(features, counts, strict=True)]
+    features = front_end(padded, torch.tensor(counts, device=device))
+    # Copies, so that those who keep the features do not keep their padding.
+    return [own[:count].clone() for own, count in zip(features, counts, strict=True)]
 
 
 def features_of(front_end: FrontEnd, samples: Tensor, device: torch.device) -> Tensor:

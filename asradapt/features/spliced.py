@@ -5,12 +5,14 @@ from torch import Tensor
 
 from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
-from asradapt.features.cepstra import shifted, with_last_repeated
+from asradapt.features.cepstra import with_last_repeated
 
 
 def splice(features: Tensor, before: int, after: int) -> Tensor:
     """Frames t - `before` to t + `after` of `features` (batch, time, dim), side by side."""
-    return torch.cat([shifted(features, offset) for offset in range(-before, after + 1)], dim=-1)
+    edges = features[:, :1].expand(-1, before, -1), features[:, -1:].expand(-1, after, -1)
+    padded, dim = torch.cat([edges[0], features, edges[1]], 1), features.shape[-1]
+    return padded.flatten(1).unfold(1, (before + 1 + after) * dim, dim).contiguous()
 
 
 class Spliced(FrontEnd):

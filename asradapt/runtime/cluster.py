@@ -33,6 +33,8 @@ def joined(device: str) -> Iterator[None]:
     distributed.init_process_group("nccl" if on_gpu else "gloo", timeout=_PATIENCE)
     yield
     # Not after an error: NCCL would wait for the workers that are waiting for this one.
+    # torchrun gives the others five minutes once a machine is done, so all leave together.
+    wait_for_all()
     distributed.destroy_process_group()
 
 

@@ -16,4 +16,7 @@ def checked_device(name: str) -> torch.device:
         torch.cuda.is_available() and (device.index or 0) < torch.cuda.device_count()
     ):
         raise AsrAdaptError(f"device={name}: torch finds no such GPU; `asradapt doctor` says why")
+    if device.type == "cuda":
+        # The first call loads the solvers, and is not safe from two threads (PyTorch issue 90613).
+        torch.linalg.inv_ex(torch.ones(1, 1, device=device))
     return device

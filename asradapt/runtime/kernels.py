@@ -47,7 +47,12 @@ def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compiled(function, _nrt=False)
 
 
-def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `kernel` whose sums may be taken in any order, which lets them use vector instructions."""
+    return _compiled(function, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: Callable[..., Any], **options: object) -> Callable[..., Any]:
     config: Any = numba.config
     njit: Any = numba.njit  # Its annotations lack the private options.
     with _CONFIGURING:

@@ -68,6 +68,7 @@ class Decoder:
 
         `model`'s vocabulary is ours, perhaps with more at its end, pronounced by `lexicon`.
         They are attached to the graph's unigram state, so nothing else is compiled again.
+        With `settings.recompile`, the graph is compiled from `model`'s bigrams instead.
         """
         other = copy.copy(self)
         other._use_builder(self._builder.with_language_model(model, lexicon))
@@ -132,8 +133,18 @@ class Decoder:
 
         `language_model` is for rescoring alone; `with_language_model` also changes the search.
         """
-        scores = self._batch_scores(features, acoustic_model)
-        lattices = self._search([self.graph] * len(scores), scores, self._attempts())
+        lattices = self.search(self.batch_scores(features, acoustic_model))
+        return self.rescore_found(lattices, language_model)
+
+    def search(self, log_likelihoods: Sequence[Tensor]) -> list[Lattice | None]:
+        """Each segment's lattice from its scores (frames, tied states). It has to be rescored."""
+        graphs = [self.graph] * len(log_likelihoods)
+        return self._search(graphs, log_likelihoods, self._attempts())
+
+    def rescore_found(
+        self, lattices: Sequence[Lattice | None], language_model: LanguageModel | None = None
+    ) -> list[Recognition | None]:
+        """As `rescore_batch`, for what `search` returns."""
         found = [lattice for lattice in lattices if lattice is not None]
         rescored = iter(self.rescore_batch(found, language_model))
         return [None if lattice is None else next(rescored) for lattice in lattices]
@@ -187,7 +198,7 @@ class Decoder:
         acoustic_model: AcousticModel | None = None,
     ) -> list[Recognition | None]:
         """Force each segment through its deterministic word graph. None where it does not fit."""
-        scores = self._batch_scores(features, acoustic_model)
+        scores = self.batch_scores(features, acoustic_model)
         lattices = self._search(
             [self.compile(words) for words in sentences], scores, _ALIGNMENT_BEAMS
         )
@@ -234,7 +245,7 @@ class Decoder:
     def _attempts(self) -> Sequence[Beams]:
         return [self.settings.beams(widening) for widening in (1, 4, 16)]
 
-    def _batch_scores(
+    def batch_scores(
         self, features: Sequence[Tensor], model: AcousticModel | None
     ) -> Sequence[Tensor]:
         """Mixtures see one frame at a time, so they take the whole batch in one call."""

@@ -54,6 +54,8 @@ class Engine(ABC):
     """Finds the good paths through a graph. Several threads may call one engine at once."""
 
     name: str
+    cpu_batch_frames = 1000
+    """So many frames make a batch on a CPU."""
 
     @abstractmethod
     def search(

@@ -17,6 +17,7 @@ from asradapt.graph.network import Network
 from asradapt.graph.pronunciations import FILLER, Pronunciations
 from asradapt.graph.search_graph import SearchGraph
 from asradapt.language.base import LanguageModel, Vocabulary
+from asradapt.language.ngram import BackoffNgram
 from asradapt.language.word_graph import WordGraph
 from asradapt.lexicon.lexicon import Lexicon, Pronunciation
 from asradapt.runtime.cache import Arrays, cached_arrays, content_key
@@ -54,6 +55,7 @@ class GraphBuilder:
         self._base, self._lock = self, threading.RLock()
         self._graph: SearchGraph | None = None
         self._network: Network | None = None
+        self._pruned: BackoffNgram | None = None
 
     def with_language_model(self, model: LanguageModel, lexicon: Lexicon | None) -> "GraphBuilder":
         """As `Decoder.with_language_model`."""
@@ -90,6 +92,8 @@ class GraphBuilder:
                     self._graph = self._with_look_ahead(network, self.penalties)
                 elif self._base is self:
                     self._graph = self._cached_graph()
+                elif self._settings.recompile:
+                    self._graph = self._recompiled_graph()
                 else:
                     self._graph = self._reweighted_graph()
             return self._graph
@@ -135,15 +139,30 @@ class GraphBuilder:
         by_pronunciation = np.where(spoken == FILLER, 0, by_word)
         return self._with_look_ahead(network, self.penalties + by_pronunciation)
 
+    def _recompiled_graph(self) -> SearchGraph:
+        from asradapt.language.adapted_bigram import adapted_bigram
+        from asradapt.language.ngram_graph import ngram_graph
+
+        general, size = self._base._pruned_ngram(), self._settings.graph_ngrams
+        words = ngram_graph(adapted_bigram(self.language_model, general, size))
+        network = self._compiler.compile(with_hesitation_loops(words))
+        return self._with_look_ahead(network, self.penalties)
+
+    def _pruned_ngram(self) -> BackoffNgram:
+        from asradapt.language.pruning import prune, truncate
+
+        with self._lock:
+            if self._pruned is None:
+                ngram, settings = self._model.language_model, self._settings
+                on_host = truncate(type(ngram).from_arrays(ngram.to_arrays()), settings.graph_order)
+                self._pruned = prune(on_host, size=settings.graph_ngrams)
+            return self._pruned
+
     def _ngram_network(self) -> Network:
         def build() -> Arrays:
             from asradapt.language.ngram_graph import ngram_graph
-            from asradapt.language.pruning import prune, truncate
 
-            ngram, settings = self._model.language_model, self._settings
-            on_host = type(ngram).from_arrays(ngram.to_arrays())
-            pruned = prune(truncate(on_host, settings.graph_order), size=settings.graph_ngrams)
-            graph = with_hesitation_loops(ngram_graph(pruned))
+            graph = with_hesitation_loops(ngram_graph(self._pruned_ngram()))
             return self._compiler.compile(graph, extensible=True)._asdict()
 
         with self._lock:

@@ -1,4 +1,4 @@
-"""The k2 engine, for CPU and CUDA. This is the only module that imports k2."""
+"""The k2 engine, for CPU and CUDA."""
 
 import os
 import tempfile
@@ -8,6 +8,7 @@ import uuid
 import weakref
 from collections.abc import Sequence
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import nullcontext
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -22,21 +23,32 @@ from torch import Tensor
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.search_graph import SearchGraph
 from asradapt.lattice.trellis import FINAL_ARC, Trellis
+from asradapt.runtime.watchdog import Watchdog
 from asradapt.search.engine import Acyclic, Beams, Engine, PathSums
+from asradapt.search.k2_memory import fitting_slices, free_bytes, search_bytes, widest_expansions
 
 _LARGE_GRAPH_ARCS = 100_000
+WATCHDOG = Watchdog(
+    "asradapt: k2 hangs in its search, as it does when memory runs out, so this process is ended. "
+    "Free some memory or lower decode.max_active; the same command goes on from here",
+    patience=60.0,
+)
 
 
 class K2Engine(Engine):
     """k2 holds the GIL, so with `jobs` above one, large CPU searches go to worker processes."""
 
     name = "k2"
+    cpu_batch_frames = 6000
 
     def __init__(self, jobs: int = 1) -> None:
         self._jobs = jobs
         self._lock = threading.Lock()
         self._fsas: weakref.WeakKeyDictionary[SearchGraph, k2.Fsa] = weakref.WeakKeyDictionary()
         self._files: weakref.WeakKeyDictionary[SearchGraph, Path] = weakref.WeakKeyDictionary()
+        self._expansions: weakref.WeakKeyDictionary[SearchGraph, np.ndarray]
+        self._expansions = weakref.WeakKeyDictionary()
+        self._on_gpu = threading.Lock()
         self._pool: loky.ProcessPoolExecutor | None = None
 
     def search(
@@ -47,16 +59,42 @@ class K2Engine(Engine):
         beams: Beams,
     ) -> list[Trellis | None]:
         device = log_likelihoods[0].device
+        needs = [
+            search_bytes(self._expansions_of(graph), len(scores), scores.shape[1], beams)
+            for graph, scores in zip(graphs, log_likelihoods, strict=True)
+        ]
+        found: list[Trellis | None] = []
+        # What is free on a GPU can be counted on only by one search at a time.
+        with nullcontext() if device.type == "cpu" else self._on_gpu:
+            free = free_bytes(device) // (self._jobs if device.type == "cpu" else 1)
+            for part in fitting_slices(needs, free):
+                found += self._search(graphs[part], log_likelihoods[part], acoustic_scale, beams)
+        return found
+
+    def _expansions_of(self, graph: SearchGraph) -> np.ndarray:
+        with self._lock:
+            if graph not in self._expansions:
+                self._expansions[graph] = widest_expansions(graph)
+            return self._expansions[graph]
+
+    def _search(
+        self,
+        graphs: Sequence[SearchGraph],
+        log_likelihoods: Sequence[Tensor],
+        acoustic_scale: float,
+        beams: Beams,
+    ) -> list[Trellis | None]:
+        device = log_likelihoods[0].device
         scores = [segment.detach().float() for segment in log_likelihoods]
         if any(graph is not graphs[0] for graph in graphs):
-            fsas = _fsa_vector([_fsa_arrays(graph) for graph in graphs]).to(device)
+            fsas = _fsa_vector([fsa_arrays(graph) for graph in graphs]).to(device)
         elif self._jobs > 1 and device.type == "cpu" and len(graphs[0].arcs) > _LARGE_GRAPH_ARCS:
             return self._search_in_worker(graphs[0], scores, acoustic_scale, beams)
         else:
             with self._lock:
                 fsas = self._fsas.get(graphs[0])
                 if fsas is None or fsas.device != device:
-                    fsas = self._fsas[graphs[0]] = _fsa_vector([_fsa_arrays(graphs[0])]).to(device)
+                    fsas = self._fsas[graphs[0]] = _fsa_vector([fsa_arrays(graphs[0])]).to(device)
         return _intersect(fsas, scores, acoustic_scale, beams)
 
     def _search_in_worker(
@@ -109,7 +147,7 @@ class K2Engine(Engine):
             pool.shutdown(kill_workers=True)
 
 
-def _fsa_arrays(graph: SearchGraph) -> dict[str, Tensor]:
+def fsa_arrays(graph: SearchGraph) -> dict[str, Tensor]:
     """`arcs` in k2's layout, with an arc labelled -1 from each final state, and our `arc_ids`."""
     is_final = graph.final_scores > -np.inf
     num_states, finals = len(is_final), np.flatnonzero(is_final)
@@ -161,7 +199,7 @@ def _store(graph: SearchGraph) -> Path:
     path = Path(tempfile.gettempdir()) / f"asradapt-graph-{os.getpid()}-{uuid.uuid4().hex}"
     weakref.finalize(graph, path.unlink, missing_ok=True)
     try:
-        safetensors.torch.save_file(_fsa_arrays(graph), path)
+        safetensors.torch.save_file(fsa_arrays(graph), path)
     except safetensors.SafetensorError as error:  # It raises no OSError, even for a full disk.
         path.unlink(missing_ok=True)
         raise AsrAdaptError(
@@ -191,15 +229,17 @@ def _intersect(
     joined.sub_(joined.amax(1, keepdim=True)).mul_(acoustic_scale)
     lengths = torch.tensor([len(segment) for segment in scores])
     segments = torch.stack([0 * lengths, lengths.cumsum(0) - lengths, lengths], 1).int()
-    found = k2.intersect_dense_pruned(
-        fsas,
-        k2.DenseFsaVec(joined[None], segments),
-        search_beam=beams.beam,
-        output_beam=beams.lattice_beam,
-        min_active_states=beams.min_active,
-        max_active_states=beams.max_active,
-        frame_idx_name="frames",
-    )
+    dense = k2.DenseFsaVec(joined[None], segments)
+    with WATCHDOG.watching():
+        found = k2.intersect_dense_pruned(
+            fsas,
+            dense,
+            search_beam=beams.beam,
+            output_beam=beams.lattice_beam,
+            min_active_states=beams.min_active,
+            max_active_states=beams.max_active,
+            frame_idx_name="frames",
+        )
     shape = found.arcs.shape()
     bounds = shape.row_splits(2)[shape.row_splits(1).long()].tolist()
     columns = torch.cat([found.arcs.values()[:, :2].T, found.frames[None], found.arc_ids[None]])

@@ -53,6 +53,13 @@ class Recognition:
         """
         return tempered(self.word_posteriors[arcs])
 
+    def frame_confidences(self) -> ndarray:
+        """(frames,): the `confidences` of the hypothesis's words, and its fillers' posteriors."""
+        arcs, lattice = self.path, self.lattice
+        is_word = lattice.words[arcs] >= 0
+        by_arc = np.where(is_word, self.confidences(arcs), self.word_posteriors[arcs])
+        return np.repeat(by_arc, (lattice.ends - lattice.starts)[arcs])
+
     def timed_words(
         self,
         offset: Seconds,

@@ -19,6 +19,8 @@ class DecodeSettings:
         hesitation_penalty: the cost of an "uh" or "um". Infinity leaves them out of the graphs.
         graph_ngrams, graph_order: the graph holds this many n-grams above unigrams, up to this
             length. Lattices are rescored with the whole model.
+        recompile: an adapted language model gets a graph of its own bigrams, which takes some
+            seconds. Otherwise the first graph is re-weighted by the change in each word's unigram.
     """
 
     beam: float = 12.0
@@ -31,6 +33,7 @@ class DecodeSettings:
     graph_ngrams: int = 120_000
     graph_order: int = 2
     hesitation_penalty: float = 4.0
+    recompile: bool = False
 
     def __post_init__(self) -> None:
         for name in ("beam", "max_active", "lattice_beam", "language_weight", "graph_order"):

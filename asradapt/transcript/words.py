@@ -1,6 +1,6 @@
 """Recognised or aligned words with their times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from asradapt.runtime.timing import Seconds
@@ -84,3 +84,8 @@ def token_places(words: Sequence[Word]) -> list[range]:
     """For each written token, the indices of the words that it is spoken as."""
     firsts = [place for place, word in enumerate(words) if word.as_written]
     return [range(first, end) for first, end in zip(firsts, [*firsts[1:], len(words)])]
+
+
+def within(words: Iterable[Word], start: Seconds, end: Seconds) -> list[Word]:
+    """Those whose middle lies from `start` up to `end`."""
+    return [word for word in words if start <= (word.start + word.end) / 2 < end]

@@ -8,3 +8,4 @@ noise_penalty: 4.0
 hesitation_penalty: 4.0
 graph_ngrams: 120000
 graph_order: 2
+recompile: false
