@@ -1,6 +1,7 @@
 """The interface of every acoustic update."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import torch
 
@@ -23,3 +24,7 @@ class AcousticAdaptation(torch.nn.Module, ABC):
     @abstractmethod
     def forward(self, model: GaussianMixtures, statistics: Statistics) -> GaussianMixtures:
         """Return `model.replace(...)`; `model` itself must not change."""
+
+    def can_stack(self, models: Sequence[GaussianMixtures]) -> bool:
+        """Whether one call can update all `models`, given to it as the streams of one model."""
+        return False

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import torch
+from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
-from asradapt.adaptation.folds import Executor, adapt_acoustic, adapt_language, folds_in
+from asradapt.adaptation.executor import Executor
+from asradapt.adaptation.folds import adapt_acoustic, adapt_language, folds_in
 from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment, Uniform
 from asradapt.adaptation.labelled import LabelledSegment
 from asradapt.adaptation.labels import lattice_posteriors, viterbi_posteriors
@@ -72,6 +75,8 @@ class Adaptation(torch.nn.Module):
         step_weightings: by the name of a step in `acoustic`, a weighting that it takes instead.
         strict_folds: nothing of a fold's labels reaches its models. Supervised folds are always
             strict; unsupervised ones otherwise share some work, as `adaptation.folds` describes.
+        searches: only so many adapted passes search the graph. Later ones score the last search's
+            lattices with their new models, which costs far less. None lets all search.
     """
 
     def __init__(
@@ -89,6 +94,7 @@ class Adaptation(torch.nn.Module):
         supervised: bool = False,
         step_weightings: Mapping[str, FrameWeighting] | None = None,
         strict_folds: bool = False,
+        searches: int | None = None,
     ) -> None:
         super().__init__()
         named = acoustic.values() if isinstance(acoustic, Mapping) else acoustic or ()
@@ -113,6 +119,8 @@ class Adaptation(torch.nn.Module):
             raise AsrAdaptError(
                 f"folds={folds} must be 1 or more, and iterations={iterations} 0 or more"
             )
+        if searches is not None and searches < 0:
+            raise AsrAdaptError(f"searches={searches} must be 0 or more, or null")
         for each in weightings:
             if each.needs_reference and not supervised:
                 raise AsrAdaptError(f"{type(each).__name__} needs adaptation.supervised=true")
@@ -132,7 +140,7 @@ class Adaptation(torch.nn.Module):
             )
         self._steps = torch.nn.ModuleList(steps)
         self.weighting, self.language = weighting, language
-        self.search_with_language = search_with_language
+        self.search_with_language, self.searches = search_with_language, searches
         self.labels, self.word_counts = labels, word_counts
         if self.strict_folds and folds > 1:
             # Labels that one fold's models made would carry every other fold's back to it.
@@ -159,9 +167,29 @@ class Adaptation(torch.nn.Module):
             store, key: where the result waits. By default it stays in memory, with its gradients.
             counts: the words to count, in place of the segment's own.
         """
-        posteriors = None
-        if self.acoustic and (by_step := self.step_posteriors(segment)):
-            posteriors = by_step[0]._replace(weights=torch.stack([own.weights for own in by_step]))
+        [posteriors] = self.batch_posteriors([segment])
+        return self._stored(segment, posteriors, fold, store, key, counts)
+
+    def label_batch(
+        self,
+        segments: Sequence[RecognisedSegment],
+        places: Sequence[tuple[int | None, Store | None, Hashable]],
+    ) -> list[LabelledSegment]:
+        """As `label` for each, given its fold, store and key. Weightings see them all at once."""
+        if type(self).label is not Adaptation.label:
+            return [self.label(own, *place) for own, place in zip(segments, places, strict=True)]
+        labelled = zip(segments, self.batch_posteriors(segments), places, strict=True)
+        return [self._stored(own, posteriors, *place) for own, posteriors, place in labelled]
+
+    def _stored(
+        self,
+        segment: RecognisedSegment,
+        posteriors: StatePosteriors | None,
+        fold: int | None,
+        store: Store | None,
+        key: Hashable,
+        counts: WordCounts | None = None,
+    ) -> LabelledSegment:
         if counts is None and self.language is not None:
             counts = self._counts(segment)
         return LabelledSegment.of(
@@ -199,6 +227,20 @@ class Adaptation(torch.nn.Module):
         held_out = {fold: AdaptedModels(acoustic[fold], language[fold]) for fold in folds}
         return AdaptedModels(acoustic_model, language_model, held_out, steps)
 
+    def for_known_words(self, weighting: FrameWeighting | None = None) -> "Adaptation":
+        """Its acoustic updates, on all known words at once, with `weighting` if one is given.
+
+        Unsupervised weightings are dropped: they would reject just the words that need learning.
+        """
+        names = [self.step_names.get(step, str(at)) for at, step in enumerate(self.acoustic)]
+        by_step: dict[str, Any] = {}
+        if weighting is None and self.supervised:
+            weighting, by_step = self.weighting, dict(self.step_weightings.items())
+        steps = dict(zip(names, self.acoustic, strict=True))
+        return Adaptation(
+            steps, weighting, labels=self.labels, supervised=True, step_weightings=by_step
+        )
+
     def make_trainable(self) -> "Adaptation":
         """Turn its parts' priors and shares into parameters, and return this module.
 
@@ -213,20 +255,34 @@ class Adaptation(torch.nn.Module):
 
     def posteriors(self, segment: RecognisedSegment) -> StatePosteriors | None:
         """The segment's weighted labels; None if it is supervised and has no usable reference."""
-        labels = self._labels(segment)
-        return None if labels is None else labels.weighted(self.weighting.checked(segment))
-
-    def step_posteriors(self, segment: RecognisedSegment) -> list[StatePosteriors] | None:
-        """The same for each step of `acoustic`. They differ in their weights alone."""
         if (labels := self._labels(segment)) is None:
             return None
-        steps = self.acoustic
-        weights = dict(zip(steps, self.weighting.for_updates(segment, steps), strict=True))
-        for step, name in self.step_names.items():
-            own = self.step_weightings[name]
-            assert isinstance(own, FrameWeighting)
-            [weights[step]] = own.for_updates(segment, [step])
-        return [labels.weighted(weights[step]) for step in steps]
+        on_device = StatePosteriors(*(part.to(segment.features.device) for part in labels))
+        return on_device.weighted(self.weighting.checked(segment))
+
+    def batch_posteriors(
+        self, segments: Sequence[RecognisedSegment]
+    ) -> list[StatePosteriors | None]:
+        """Each segment's labels, with weights (steps, entries): a row for each step of `acoustic`.
+
+        None without such steps, or if adaptation is supervised and it has no usable reference.
+        """
+        found = {at: self._labels(own) for at, own in enumerate(segments) if self.acoustic}
+        labels = {at: own for at, own in found.items() if own is not None}
+        if not labels:
+            return [None] * len(segments)
+        used, steps = [segments[at] for at in labels], self.acoustic
+        weights = self.weighting.for_batch(used, steps)
+        if self.step_names:
+            rows = dict(zip(steps, weights, strict=True))
+            for step, name in self.step_names.items():
+                own = self.step_weightings[name]
+                assert isinstance(own, FrameWeighting)
+                [rows[step]] = own.for_batch(used, [step])
+            weights = torch.stack([rows[step] for step in steps])
+        weighted = _weighted(list(labels.values()), [len(own.features) for own in used], weights)
+        by_place = dict(zip(labels, weighted, strict=True))
+        return [by_place.get(at) for at in range(len(segments))]
 
     def _counts(self, segment: RecognisedSegment) -> WordCounts:
         if not self.supervised:
@@ -243,9 +299,18 @@ class Adaptation(torch.nn.Module):
             found = segment.decoder.state_posteriors(
                 segment.features, sentence, segment.acoustic_model
             )
-            posteriors = StatePosteriors(*found) if found else viterbi_posteriors(labelled)
-        else:
-            posteriors = (lattice_posteriors if self.labels == "lattice" else viterbi_posteriors)(
-                labelled
-            )
-        return StatePosteriors(*(part.to(segment.features.device) for part in posteriors))
+            if found:
+                return StatePosteriors(*(part.cpu() for part in found))
+        return (lattice_posteriors if self.labels == "lattice" else viterbi_posteriors)(labelled)
+
+
+def _weighted(
+    labels: Sequence[StatePosteriors], lengths: Sequence[int], weights: Tensor
+) -> list[StatePosteriors]:
+    """`labels` on the host, of segments of `lengths`, times `weights` (steps, all their frames)."""
+    joined, sizes = StatePosteriors.joined(labels, lengths), [len(own.frames) for own in labels]
+    own_frames = torch.cat([own.frames for own in labels])
+    indices = torch.stack([own_frames, joined.states, joined.frames]).to(weights.device)
+    scaled = joined.weights.to(weights.device) * weights[:, indices[2]]
+    columns = indices[0].split(sizes), indices[1].split(sizes), scaled.split(sizes, 1)
+    return [StatePosteriors(*parts) for parts in zip(*columns, strict=True)]

@@ -76,7 +76,11 @@ class Fmllr(AcousticAdaptation):
         gradient = (k - (G @ W0[..., None])[..., 0]) * is_enough
         W = W0 + (G_inverse @ gradient[..., None])[..., 0]
         if self.structure != "bias":  # Otherwise the determinant is fixed, and that is the answer.
-            W = _update_rows(W0, W, G_inverse, beta.clamp(min=LEAST_FRAMES), self.iterations)
+            # Thousands of tiny steps, each waiting for the last: the host is the place for them.
+            frames = beta.clamp(min=LEAST_FRAMES).expand(dim, 1, dim + 1)
+            sent = torch.cat([W0[:, None], W[:, None], frames, G_inverse], 1).cpu()
+            W = _update_rows(sent[:, 0], sent[:, 1], sent[:, 3:], sent[0, 2, 0], self.iterations)
+            W = W.to(k.device)
         return model.replace(transform=torch.where(is_enough, W, W0).to(model.means.dtype))
 
 

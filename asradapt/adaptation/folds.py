@@ -11,51 +11,25 @@ rather than once for each step and fold:
 Either way, statistics are added only if they were taken in one feature space.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial, reduce
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import NamedTuple
 
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
-from asradapt.adaptation.labelled import LabelledSegment, in_batches, joined_counts
+from asradapt.adaptation.executor import Executor
+from asradapt.adaptation.fold_statistics import FoldStatistics
+from asradapt.adaptation.labelled import LabelledSegment, joined_counts
 from asradapt.adaptation.language.base import LanguageAdaptation
+from asradapt.adaptation.stacking import updated_together
 from asradapt.adaptation.statistics import Statistics
-from asradapt.adaptation.steps import StepResult, checked_update, step_statistics
+from asradapt.adaptation.steps import StepResult, checked_update
 from asradapt.language.base import LanguageModel
-from asradapt.runtime.timing import StageTimer
-from asradapt.runtime.workers import Workers
-
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
-
-_FRAMES_AT_ONCE = 30_000
 
 
 def fold_of(place: int, folds: int) -> int | None:
     """The fold of a speaker's `place`-th segment: they are dealt out in turn. One fold is none."""
     return place % folds if folds > 1 else None
-
-
-@dataclass(frozen=True)
-class Executor:
-    """Runs timed tasks on `workers`, or without them on this thread and with its gradients."""
-
-    workers: Workers | None = None
-    timer: StageTimer = field(default_factory=StageTimer)
-
-    def map(
-        self, stage: str, function: Callable[[_Item], _Result], items: Iterable[_Item]
-    ) -> Iterator[_Result]:
-        def timed(item: _Item) -> _Result:
-            with self.timer(stage):
-                return function(item)
-
-        return map(timed, items) if self.workers is None else self.workers.map(timed, items)
-
-    def run(self, stage: str, function: Callable[..., _Result], *arguments: Any) -> _Result:
-        [result] = self.map(stage, lambda _: function(*arguments), [None])
-        return result
 
 
 class AcousticFolds(NamedTuple):
@@ -117,11 +91,11 @@ def _run_chain(
     segments: Sequence[LabelledSegment],
     executor: Executor,
 ) -> tuple[GaussianMixtures, list[StepResult]]:
-    steps = []
+    steps, reader = [], FoldStatistics(chain, segments, model, executor)
     for place, step in enumerate(chain):
-        if found := _statistics(step, place, {None: segments}, {None: model}, executor):
-            adapted = executor.run("update", checked_update, step, model, found[None])
-            steps.append(StepResult(step, model, found[None], adapted))
+        if (statistics := reader.whole(place, model)) is not None:
+            adapted = executor.run("update", checked_update, step, model, statistics)
+            steps.append(StepResult(step, model, statistics, adapted))
             model = adapted
     return model, steps
 
@@ -134,48 +108,46 @@ def _with_shared_statistics(
 ) -> AcousticFolds:
     """Feature transforms come first in `chain`, so all models here have one feature space."""
     parts: list[int | None] = [None, *folds_in(segments)]
-    members = {part: [own for own in segments if own.fold == part] for part in parts}
     models, steps = dict.fromkeys(parts, base), []
+    reader = FoldStatistics(chain, segments, base, executor)
     for place, step in enumerate(chain):
-        if not (by_part := _statistics(step, place, members, models, executor)):
-            continue
-        total: Statistics = executor.run("statistics", reduce, Statistics.__add__, by_part.values())
-        before, update = models[None], partial(_update_without, step, total)
+        before = models[None]
         if step.transforms_features:
-            models = dict.fromkeys(parts, executor.run("update", update, (before, None)))
+            if (total := reader.whole(place, before)) is None:
+                continue
+            adapted = executor.run("update", checked_update, step, before, total)
+            models = dict.fromkeys(parts, adapted)
         else:
-            tasks = [(before, None), *((models[fold], by_part.get(fold)) for fold in parts[1:])]
-            models = dict(zip(parts, executor.map("update", update, tasks)))
+            if not (by_fold := reader.by_fold(place, models)):
+                continue
+            total = executor.run("statistics", reduce, Statistics.__add__, by_fold.values())
+            left_out = [None, *(by_fold.get(fold) for fold in parts[1:])]
+            updated = _update_folds(step, list(models.values()), total, left_out, executor)
+            models = dict(zip(parts, updated, strict=True))
         steps.append(StepResult(step, before, total, models[None]))
     held_out = {fold: model for fold, model in models.items() if fold is not None}
     return AcousticFolds(models[None], steps, held_out)
 
 
-def _update_without(
-    step: AcousticAdaptation, total: Statistics, task: tuple[GaussianMixtures, Statistics | None]
-) -> GaussianMixtures:
-    model, left_out = task
-    return checked_update(step, model, total if left_out is None else total - left_out)
-
-
-def _statistics(
+def _update_folds(
     step: AcousticAdaptation,
-    place: int,
-    members: Mapping[int | None, Sequence[LabelledSegment]],
-    models: Mapping[int | None, GaussianMixtures],
+    models: Sequence[GaussianMixtures],
+    total: Statistics,
+    left_out: Sequence[Statistics | None],
     executor: Executor,
-) -> dict[int | None, Statistics]:
-    """Each part's statistics under its own model, summed in a fixed order."""
-    tasks = [
-        (part, batch) for part, own in members.items() for batch in in_batches(own, _FRAMES_AT_ONCE)
-    ]
-    found = executor.map(
-        "statistics", lambda task: step_statistics(step, place, models[task[0]], task[1]), tasks
-    )
-    totals: dict[int | None, Statistics] = {}
-    for (part, _), statistics in zip(tasks, found):
-        if statistics is not None and part in totals:
-            totals[part] = executor.run("statistics", totals[part].__add__, statistics)
-        elif statistics is not None:
-            totals[part] = statistics
-    return totals
+) -> list[GaussianMixtures]:
+    """A GPU takes all folds at once; a CPU's cache and threads prefer one at a time."""
+
+    def outside(at: int) -> Statistics:
+        own = left_out[at]
+        return total if own is None else total - own
+
+    def update(at: int) -> GaussianMixtures:
+        return checked_update(step, models[at], outside(at))
+
+    places = range(len(models))
+    if models[0].means.device.type != "cpu" and step.can_stack(models):
+        return executor.run(
+            "update", lambda: updated_together(step, models, [*map(outside, places)])
+        )
+    return list(executor.map("update", update, places))

@@ -4,19 +4,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
-from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
-from asradapt.adaptation.statistics import state_log_likelihoods
+from asradapt.adaptation.rescoring import cell_scores
 from asradapt.errors import AsrAdaptError
 from asradapt.runtime.timing import Seconds
 from asradapt.search.decoder import Decoder
 from asradapt.search.recognition import Recognition
 from asradapt.transcript.words import Word
+
+_LEVELS = ("forward", "for_updates", "for_batch")
 
 
 @dataclass(frozen=True)
@@ -41,21 +41,11 @@ class RecognisedSegment:
 
     def frame_confidences(self) -> Tensor:
         """(frames,): the chance that the hypothesis's word there is right; a filler's posterior."""
-        found = self.hypothesis
-        arcs, lattice = found.path, found.lattice
-        by_arc = np.where(
-            lattice.words[arcs] >= 0, found.confidences(arcs), found.word_posteriors[arcs]
-        )
-        by_frame = np.repeat(by_arc, (lattice.ends - lattice.starts)[arcs])
-        return torch.from_numpy(by_frame).to(self.features)
+        return torch.from_numpy(self.hypothesis.frame_confidences()).to(self.features)
 
     def log_likelihoods(self, frames: Tensor, states: Tensor) -> Tensor:
         """(cells,): `acoustic_model`'s score for each of `frames` in its one of `states`."""
-        model, device = self.acoustic_model, self.decoder.model.device
-        frames, states = frames.to(device).long(), states.to(device).long()
-        if isinstance(model, GaussianMixtures) and type(model).forward is GaussianMixtures.forward:
-            return state_log_likelihoods(model, self.features.to(device), frames, states)
-        return self.decoder.log_likelihoods(self.features, model)[frames, states]
+        return cell_scores(self.decoder, self.acoustic_model, self.features, frames, states)
 
 
 class FrameWeighting(torch.nn.Module, ABC):
@@ -70,10 +60,12 @@ class FrameWeighting(torch.nn.Module, ABC):
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
-        # An inherited `for_updates` need not call `forward`, and would hide the override.
-        first = next(c for c in cls.__mro__ if {"forward", "for_updates"} & vars(c).keys())
-        if "for_updates" not in vars(first):
-            cls.for_updates = FrameWeighting.for_updates  # type: ignore[method-assign]
+        # An inherited `for_updates` or `for_batch` need not call the method that it stands for,
+        # and would hide an override of that.
+        for count, name in enumerate(_LEVELS[1:], start=2):
+            first = next(c for c in cls.__mro__ if set(_LEVELS[:count]) & vars(c).keys())
+            if name not in vars(first):
+                setattr(cls, name, getattr(FrameWeighting, name))
 
     @abstractmethod
     def forward(self, segment: RecognisedSegment) -> Tensor:
@@ -84,6 +76,12 @@ class FrameWeighting(torch.nn.Module, ABC):
     ) -> list[Tensor]:
         """Each update's weights (frames,); the same for all, unless this is overridden."""
         return [self.checked(segment)] * len(updates)
+
+    def for_batch(
+        self, segments: Sequence[RecognisedSegment], updates: Sequence[AcousticAdaptation]
+    ) -> Tensor:
+        """Weights (updates, frames of all `segments`). Override it to serve a GPU in one go."""
+        return torch.cat([torch.stack(self.for_updates(own, updates)) for own in segments], 1)
 
     def checked(self, segment: RecognisedSegment) -> Tensor:
         """The result of `forward`, if it is (frames,) weights that are finite and not negative."""
@@ -104,3 +102,9 @@ class Uniform(FrameWeighting):
 
     def forward(self, segment: RecognisedSegment) -> Tensor:
         return torch.ones_like(segment.features[:, 0])
+
+    def for_batch(
+        self, segments: Sequence[RecognisedSegment], updates: Sequence[AcousticAdaptation]
+    ) -> Tensor:
+        frames = sum(len(segment.features) for segment in segments)
+        return segments[0].features.new_ones(len(updates), frames)

@@ -55,21 +55,60 @@ class LabelledSegment:
         """(frames, dim)."""
         return self.store[self.key, "features"]["features"]
 
-    def posteriors(self, step: int) -> StatePosteriors | None:
-        """The labels that count for the chain's `step`-th update, if there are any."""
-        if not (stored := self.store[self.key, "posteriors"]):
+    def posteriors(self) -> StatePosteriors | None:
+        """Its labels, if it has any, with weights as they were given to `of`."""
+        stored = self.store[self.key, "posteriors"]
+        return StatePosteriors(**stored) if stored else None
+
+    def counts(self) -> WordCounts:
+        return WordCounts(**self.store[self.key, "counts"])
+
+
+@dataclass(frozen=True)
+class JoinedLabels:
+    """Some segments' `features` and `labels` as one, on a device.
+
+    Attributes:
+        labels: their `weights` are (steps, entries).
+        entries: how many of them each fold has, in the order in which they come.
+    """
+
+    features: Tensor
+    labels: StatePosteriors
+    entries: dict[int | None, int]
+
+    @classmethod
+    def of(
+        cls, segments: Sequence[LabelledSegment], steps: int, device: torch.device
+    ) -> "JoinedLabels | None":
+        """None if none has labels. Those of one fold must be consecutive."""
+        used = [(own, found) for own in segments if (found := own.posteriors()) is not None]
+        if not used:
             return None
-        labels = StatePosteriors(**stored)
-        if labels.weights.dim() == 2:
-            labels = labels._replace(weights=labels.weights[step])
+        entries: dict[int | None, int] = {}
+        parts = []
+        for own, found in used:
+            entries[own.fold] = entries.get(own.fold, 0) + len(found.frames)
+            weights = found.weights if found.weights.dim() == 2 else found.weights.expand(steps, -1)
+            parts.append(found._replace(weights=weights))
+        # Those that a store had no room for on the device come back from the disk.
+        if len({own.frames.device for own in parts}) > 1:
+            parts = [StatePosteriors(*(part.to(device) for part in own)) for own in parts]
+        features = [own.features() for own, _ in used]
+        if len({own.device for own in features}) > 1:
+            features = [own.to(device) for own in features]
+        labels = StatePosteriors.joined(parts, [own.num_frames for own, _ in used])
+        on_device = StatePosteriors(*(part.to(device) for part in labels))
+        return cls(torch.cat(features).to(device), on_device, entries)
+
+    def for_step(self, step: int) -> StatePosteriors | None:
+        """The labels that count for the chain's `step`-th update, if there are any."""
+        labels = self.labels._replace(weights=self.labels.weights[step])
         # A weight of zero still has a gradient, and a GPU would be waited for.
         if labels.weights.requires_grad or labels.weights.device.type != "cpu":
             return labels
         counted = labels.weights > 0
         return StatePosteriors(*(part[counted] for part in labels)) if counted.any() else None
-
-    def counts(self) -> WordCounts:
-        return WordCounts(**self.store[self.key, "counts"])
 
 
 def joined_counts(parts: Sequence[WordCounts], device: torch.device) -> WordCounts:

@@ -2,6 +2,7 @@
 of Markov Chains". The given model is the prior's mode."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -78,6 +79,9 @@ class Map(AcousticAdaptation):
         if self.weight_prior is not None:
             changes["weights"] = self._weights(model, statistics, self.weight_prior + LEAST_FRAMES)
         return model.replace(**{name: new.to(model.means.dtype) for name, new in changes.items()})
+
+    def can_stack(self, models: Sequence[GaussianMixtures]) -> bool:
+        return type(self) is Map
 
     def _weights(self, model: GaussianMixtures, statistics: Statistics, nu: Strength) -> Tensor:
         if statistics.components is None:

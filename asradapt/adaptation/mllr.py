@@ -14,6 +14,7 @@ import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -30,7 +31,8 @@ from asradapt.errors import AsrAdaptError
 logger = logging.getLogger(__name__)
 
 _RIDGE = 1e-9
-_FLOATS_AT_ONCE = 1 << 20
+_FLOATS_AT_ONCE = 1 << 17
+_FLOATS_AT_ONCE_ON_GPU = 1 << 25
 _SCALE_LIMITS = (0.1, 10.0)
 
 
@@ -108,9 +110,9 @@ class Mllr(AcousticAdaptation):
     def transforms(self, model: GaussianMixtures, statistics: Statistics) -> MllrTransforms:
         """The transforms that `forward` applies, from `statistics` accumulated with `model`."""
         tree = RegressionTree.from_model(model, self.classes)
-        frames = tree.leaves.sum(statistics.counts[:, 0].sum(-1))
+        frames = tree.leaves.sum(statistics.counts.sum(-1))  # (R, S)
         if logger.isEnabledFor(logging.INFO):
-            enough = [self._is_enough(level.sum(frames)) for level in tree.levels]
+            enough = [self._is_enough(level.sum(frames)[:, 0]) for level in tree.levels]
             short = [f"{int((~each).sum())} of {len(each)}" for each in enough]
             logger.info("MLLR classes with too few frames, by level: %s", ", ".join(short))
         W = self._mean_transforms(model, statistics, tree, frames)
@@ -118,7 +120,11 @@ class Mllr(AcousticAdaptation):
         if self.scale_variances:
             means = _transformed_means(model, W[tree.leaves.classes])
             scales = self._variance_scales(model, statistics.scatter(model, means), tree, frames)
-        return MllrTransforms(W, tree.leaves.classes, frames, scales)
+        return MllrTransforms(W, tree.leaves.classes, frames[:, 0], scales)
+
+    def can_stack(self, models: Sequence[GaussianMixtures]) -> bool:
+        """Models that differ have trees of their own."""
+        return type(self) is Mllr and all(model is models[0] for model in models)
 
     def _is_enough(self, frames: Tensor) -> Tensor:
         return frames >= max(self.min_frames, LEAST_FRAMES)
@@ -147,12 +153,13 @@ class Mllr(AcousticAdaptation):
             # W is the parent's transform, where the prior has no slope. So the change solves
             # (G + tau prior_G) change = k - G w.
             tau = self.prior / level.sum(prior_frames)
-            rows = _RowSolver(level.sum(G) + tau.view(-1, 1, 1, 1, 1) * level.sum(prior_G), free)
+            by_class = level.sum(G).addcmul_(tau.view(-1, 1, 1, 1, 1), level.sum(prior_G))
+            rows = _RowSolver(by_class, free, self.structure == "full")
             if coupled is None:
                 change = rows.solve(level.sum(k - (G @ W[..., None])[..., 0]))
             else:
                 change = coupled.solve(W, level, tau, preconditioner=rows.solve)
-            W = W + (self._is_enough(level.sum(frames)).view(-1, 1, 1, 1) * change)[level.classes]
+            W = W + (self._is_enough(level.sum(frames))[..., None, None] * change)[level.classes]
         return W
 
     def _variance_scales(
@@ -167,7 +174,7 @@ class Mllr(AcousticAdaptation):
         ratios = tree.leaves.sum(ratios)
         scales = torch.ones_like(ratios)
         for level in tree.levels:
-            count = level.sum(frames)[level.classes].view(-1, 1, 1)
+            count = level.sum(frames)[level.classes, :, None]
             total = level.sum(ratios)[level.classes] + self.prior * scales
             own = total / (count + self.prior).clamp(min=LEAST_FRAMES)
             scales = torch.where(self._is_enough(count), own.clamp(*_SCALE_LIMITS), scales)
@@ -177,10 +184,11 @@ class Mllr(AcousticAdaptation):
 class _RowSolver:
     """Solves G_i w_i = k_i for the `free` entries of every row. G is (R, S, D, D + 1, D + 1)."""
 
-    def __init__(self, G: Tensor, free: Tensor) -> None:
+    def __init__(self, G: Tensor, free: Tensor, is_all_free: bool) -> None:
         # A class whose means span too few directions has a singular G.
-        ridge = torch.diag_embed(_RIDGE * (G.diagonal(0, -2, -1) + 1))
-        self._factors, self._free = torch.linalg.cholesky_ex(restricted(G + ridge, free))[0], free
+        G = torch.diag_embed(_RIDGE * (G.diagonal(0, -2, -1) + 1)).add_(G)
+        self._factors = torch.linalg.cholesky_ex(G if is_all_free else restricted(G, free))[0]
+        self._free = free
 
     def solve(self, k: Tensor) -> Tensor:
         """W from k, both (R, S, D, D + 1)."""
@@ -211,14 +219,18 @@ def _sum_outer_products(weights: Tensor, xi: Tensor, leaves: Partition) -> Tenso
     # With a leaf's Gaussians side by side, its sums are one matrix product.
     order = torch.sort(leaves.classes, stable=True).indices
     weights = weights[order].transpose(0, 1).flatten(1, 2)  # (S, C G, n)
-    xi = xi[order].permute(3, 1, 0, 2).flatten(2).contiguous()  # (D + 1, S, C G)
-    sizes = [codebooks * gaussians for codebooks in leaves.sizes]
-    step = max(1, _FLOATS_AT_ONCE // (streams * len(rows)))
-    totals = []
-    for leaf_weights, leaf_xi in zip(weights.split(sizes, 1), xi.split(sizes, 2), strict=True):
-        total = xi.new_zeros(streams, len(rows), weights.shape[-1])
-        for weight, part in zip(leaf_weights.split(step, 1), leaf_xi.split(step, 2), strict=True):
-            products = part.index_select(0, rows) * part.index_select(0, columns)
-            total = total.baddbmm(products.transpose(0, 1), weight)
-        totals.append(total.mT)
-    return from_upper_triangle(torch.stack(totals), size)
+    xi = xi[order].permute(1, 3, 0, 2).flatten(2)  # (S, D + 1, C G)
+    budget = _FLOATS_AT_ONCE if xi.device.type == "cpu" else _FLOATS_AT_ONCE_ON_GPU
+    step = max(1, budget // (streams * len(rows)))
+    owners = np.arange(len(leaves.sizes)).repeat(gaussians * np.array(leaves.sizes))
+    totals: dict[int, Tensor] = {}
+    for first in range(0, len(owners), step):
+        stretch = slice(first, first + step)
+        part = xi[..., stretch].contiguous()
+        products = part.index_select(1, rows).mul_(part.index_select(1, columns))
+        present, sizes = (own.tolist() for own in np.unique(owners[stretch], return_counts=True))
+        pieces = zip(present, products.split(sizes, 2), weights[:, stretch].split(sizes, 1))
+        for leaf, product, weight in pieces:
+            known = totals.get(leaf)
+            totals[leaf] = product @ weight if known is None else known.baddbmm(product, weight)
+    return from_upper_triangle(torch.stack(list(totals.values())).mT, size)

@@ -55,11 +55,13 @@ class RegressionTree:
         levels = _cluster(scaled.tobytes(), model.fillers.cpu().numpy().tobytes(), tuple(sizes))
         first_of_leaf = np.unique(levels[-1], return_index=True)[1]
 
-        def partition(classes: np.ndarray) -> Partition:
-            on_device = torch.from_numpy(classes.copy()).to(model.means.device)
-            return Partition(on_device, np.bincount(classes).tolist())
-
-        return cls(partition(levels[-1]), [partition(level[first_of_leaf]) for level in levels])
+        tables = [levels[-1], *(level[first_of_leaf] for level in levels)]
+        on_device = torch.from_numpy(np.concatenate(tables)).to(model.means.device)
+        leaves, *by_level = (
+            Partition(classes, np.bincount(table).tolist())
+            for classes, table in zip(on_device.split(list(map(len, tables))), tables)
+        )
+        return cls(leaves, by_level)
 
 
 def regression_classes(model: GaussianMixtures, sizes: Sequence[int]) -> list[Tensor]:

@@ -1,6 +1,7 @@
 """Tsurumi and Nakagawa, "An Unsupervised Speaker Adaptation Method for Continuous Parameter HMM by
 Maximum A Posteriori Probability Estimation"."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -54,6 +55,9 @@ class SequentialMap(AcousticAdaptation):
     def forward(self, model: GaussianMixtures, statistics: Statistics) -> GaussianMixtures:
         """`model` with new means and covariances, taking all of `statistics` as one sentence."""
         return self.prior(model).updated(statistics).model
+
+    def can_stack(self, models: Sequence[GaussianMixtures]) -> bool:
+        return type(self) is SequentialMap
 
 
 @dataclass(frozen=True)

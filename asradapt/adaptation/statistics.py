@@ -9,12 +9,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
 from asradapt.acoustic.discriminative import DiscriminativeGaussians
 from asradapt.acoustic.gmm import GaussianMixtures
+from asradapt.adaptation import statistics_kernel
 from asradapt.adaptation.discriminative import discriminative_sums
 from asradapt.errors import AsrAdaptError
 
@@ -47,9 +49,10 @@ class StatePosteriors(NamedTuple):
         cls, parts: Sequence["StatePosteriors"], lengths: Sequence[int]
     ) -> "StatePosteriors":
         """All `parts` as one, for segments of `lengths` frames whose features are concatenated."""
-        starts = torch.tensor([0, *lengths]).cumsum(0).tolist()
-        moved = [(part.frames + at, *part[1:]) for part, at in zip(parts, starts, strict=False)]
-        return cls(*(torch.cat(column) for column in zip(*moved, strict=True)))
+        frames, states, weights = zip(*parts, strict=True)
+        starts = np.cumsum([0, *lengths[: len(parts) - 1]]).repeat([len(own) for own in frames])
+        moved = torch.cat(frames) + torch.from_numpy(starts).to(frames[0].device)
+        return cls(moved, torch.cat(states), torch.cat(weights, -1))
 
 
 @dataclass(frozen=True)
@@ -180,6 +183,8 @@ def accumulate(
         model = model.replace().double()
     if isinstance(model, DiscriminativeGaussians):
         return _accumulate_discriminatively(model, features, posteriors, components, for_fmllr)
+    if statistics_kernel.applies(model, features, *posteriors):
+        return _accumulate_sparsely(model, features.float(), posteriors, components, for_fmllr)
     dtype, parameters = model.means.dtype, model.natural_parameters()
     features, blocks = features.to(dtype), _Blocks.from_posteriors(model, posteriors)
     moments = model.moments(model.transformed(features))
@@ -206,6 +211,24 @@ def accumulate(
             by_state.index_add_(0, states.flatten(), _by_entry(gamma).double())
         if by_frame is not None:
             by_frame.index_add_(0, frames.flatten(), _by_entry(gamma @ fmllr_terms[codebooks]))
+    by_row = None if by_frame is None else _fmllr_sums(features, by_frame)
+    return Statistics(by_gaussian, by_state, by_row, log_likelihood)
+
+
+def _accumulate_sparsely(
+    model: GaussianMixtures,
+    features: Tensor,
+    posteriors: StatePosteriors,
+    components: bool,
+    for_fmllr: bool,
+) -> Statistics:
+    moments, (_, streams, _, dim) = model.moments(model.transformed(features)), model.means.shape
+    by_gaussian = torch.zeros(*model.means.shape[:3], moments.shape[-1], dtype=torch.float64)
+    by_state = torch.zeros(model.weights.shape, dtype=torch.float64) if components else None
+    by_frame = features.new_zeros(len(features), streams, 2 * dim) if for_fmllr else None
+    sums = by_gaussian, by_state, by_frame
+    scores = statistics_kernel.sum_frames(model, moments, *posteriors, *sums)
+    log_likelihood = posteriors.weights.double() @ (scores + model.log_determinant())
     by_row = None if by_frame is None else _fmllr_sums(features, by_frame)
     return Statistics(by_gaussian, by_state, by_row, log_likelihood)
 
@@ -237,6 +260,12 @@ def state_log_likelihoods(
 
     `features` is (frames, dim). `frames`, `states` and the result are (entries,).
     """
+    if statistics_kernel.applies(model, features, frames, states):
+        moments = model.moments(model.transformed(features.float()))
+        found = statistics_kernel.sum_frames(
+            model, moments, frames, states, torch.ones(len(frames))
+        )
+        return found.float() + model.log_determinant()
     # Numbers in the place of weights tell where each entry went; padding gets 0.
     numbers = torch.arange(1, len(frames) + 1, device=features.device)
     blocks = _Blocks.from_posteriors(model, StatePosteriors(frames, states, numbers))
@@ -314,12 +343,18 @@ def _fmllr_sums(features: Tensor, by_frame: Tensor) -> Tensor:
     precisions, scaled_means = (half.flatten(1) for half in by_frame.chunk(2, -1))
     upper_G = features.new_zeros(dim, (dim + 1) * (dim + 2) // 2, dtype=torch.float64)
     k = features.new_zeros(dim, dim + 1, dtype=torch.float64)
-    step = _FRAMES_AT_ONCE if features.device.type == "cpu" else _FRAMES_AT_ONCE_ON_GPU
+    on_cpu = features.device.type == "cpu"
+    step = _FRAMES_AT_ONCE if on_cpu else _FRAMES_AT_ONCE_ON_GPU
+    rows, columns = torch.triu_indices(dim + 1, dim + 1, device=features.device)
     for first in range(0, len(features), step):
         frames = slice(first, first + step)
         zeta = functional.pad(features[frames], (0, 1), value=1.0).T.contiguous()
-        # The upper triangle alone, a row at a time: whole outer products do not fit in the cache.
-        rows = [(zeta[at:] * row) @ precisions[frames] for at, row in enumerate(zeta)]
-        upper_G = upper_G + torch.cat(rows).T
+        if on_cpu:  # A row of the upper triangle at a time: the whole does not fit in the cache.
+            upper = torch.cat(
+                [(zeta[at:] * row) @ precisions[frames] for at, row in enumerate(zeta)]
+            )
+        else:
+            upper = (zeta[rows] * zeta[columns]) @ precisions[frames]
+        upper_G = upper_G + upper.T
         k = k + (zeta @ scaled_means[frames]).T
     return torch.cat([from_upper_triangle(upper_G, dim + 1), k[:, None]], dim=1)

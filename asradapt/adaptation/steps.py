@@ -1,14 +1,10 @@
 """One step of a chain: its statistics, and its update, checked for a subclass's mistakes."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
-
-import torch
 
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.base import AcousticAdaptation
-from asradapt.adaptation.labelled import LabelledSegment
-from asradapt.adaptation.statistics import StatePosteriors, Statistics, accumulate
+from asradapt.adaptation.statistics import Statistics
 from asradapt.errors import AsrAdaptError
 
 _PARTS = ("means", "covariances", "weights", "transform")
@@ -26,23 +22,6 @@ class StepResult(NamedTuple):
         """The rise of EM's auxiliary function, for each frame."""
         before, after = map(self.statistics.objective, (self.before, self.after))
         return float((after - before) / self.statistics.num_frames)
-
-
-def step_statistics(
-    step: AcousticAdaptation, place: int, model: GaussianMixtures, batch: Sequence[LabelledSegment]
-) -> Statistics | None:
-    """What `step`, at `place` in its chain, needs of `batch`; None if no frame counts."""
-    used = [(part, found) for part in batch if (found := part.posteriors(place)) is not None]
-    if not used:
-        return None
-    lengths = [part.num_frames for part, _ in used]
-    return accumulate(
-        model,
-        torch.cat([part.features() for part, _ in used]).to(model.means.device),
-        StatePosteriors.joined([labels for _, labels in used], lengths),
-        components=step.uses_components,
-        for_fmllr=step.transforms_features,
-    )
 
 
 def checked_update(

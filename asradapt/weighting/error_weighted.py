@@ -29,12 +29,18 @@ class ErrorWeighted(FrameWeighting):
         alpha, beta: a tensor or a parameter receives gradients.
         lm_order: take the hypothesis from the lattice rescored with just this order, which makes
             more errors to learn from. None takes it as it is.
+        masked: only frames of words that differ get more weight. The paper weights every frame,
+            also where the same words are just aligned otherwise.
     """
 
     needs_reference = True
 
     def __init__(
-        self, alpha: float | Tensor = 0.3, beta: float | Tensor = 25.0, lm_order: int | None = None
+        self,
+        alpha: float | Tensor = 0.3,
+        beta: float | Tensor = 25.0,
+        lm_order: int | None = None,
+        masked: bool = True,
     ) -> None:
         super().__init__()
         for name, value in ("alpha", alpha), ("beta", beta):
@@ -42,7 +48,9 @@ class ErrorWeighted(FrameWeighting):
                 raise AsrAdaptError(f"{name}={value} must be a number, 0 or more")
         if lm_order is not None and (not isinstance(lm_order, int) or lm_order < 1):
             raise AsrAdaptError(f"lm_order={lm_order} must be a whole number, 1 or more, or null")
-        self.alpha, self.beta, self.lm_order = alpha, beta, lm_order
+        if not isinstance(masked, bool):
+            raise AsrAdaptError(f"masked={masked}: give true or false")
+        self.alpha, self.beta, self.lm_order, self.masked = alpha, beta, lm_order, masked
 
     def forward(self, segment: RecognisedSegment) -> Tensor:
         decoder, hypothesis, reference = segment.decoder, segment.hypothesis, segment.reference
@@ -51,7 +59,9 @@ class ErrorWeighted(FrameWeighting):
         if self.lm_order is not None:
             weaker = _ShortMemory(decoder.language_model, self.lm_order)
             hypothesis = decoder.rescore(hypothesis.lattice, weaker)
-        is_wrong = _differing_frames(hypothesis, reference, segment)
+        is_wrong = hypothesis.states != reference.states
+        if self.masked:
+            is_wrong = _differing_frames(hypothesis, reference, segment)
         degrees = torch.from_numpy(is_wrong).to(segment.features)
         if is_wrong.any():
             heard, said = frame_scores(segment, np.stack([hypothesis.states, reference.states]))

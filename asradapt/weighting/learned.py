@@ -12,6 +12,7 @@ from asradapt.adaptation.base import AcousticAdaptation
 from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.adaptation.labels import lattice_posteriors
 from asradapt.errors import AsrAdaptError
+from asradapt.search.recognition import Recognition
 from asradapt.text.fields import parse_json
 from asradapt.text.text_files import read_text
 from asradapt.weighting.posterior import PosteriorConfidence
@@ -36,9 +37,27 @@ _LARGEST_LOG_FACTOR = 2.5
 _EDGE_FRAMES = 5
 
 
-def frame_cues(segment: RecognisedSegment) -> Tensor:
-    """(frames, `CUES`), each roughly within -2 and 2, on the features' device."""
-    found = segment.hypothesis
+def frame_cues(*segments: RecognisedSegment) -> Tensor:
+    """(frames of all `segments`, `CUES`), each roughly within -2 and 2, on the features' device."""
+    features = torch.cat([segment.features for segment in segments])
+    lengths = np.array([len(segment.features) for segment in segments])
+    cues = np.concatenate([_lattice_cues(segment.hypothesis) for segment in segments])
+    # One copy to the device also carries each frame's segment and that segment's length.
+    table = np.column_stack(
+        [cues, np.arange(len(lengths)).repeat(lengths), lengths.repeat(lengths)]
+    )
+    sent = torch.from_numpy(table).to(features)
+    owners = sent[:, -2].long()
+
+    def segment_means(values: Tensor) -> Tensor:
+        return values.new_zeros(len(lengths)).index_add(0, owners, values)[owners] / sent[:, -1]
+
+    energy = features[:, 0] - segment_means(features[:, 0])
+    energy = energy / (segment_means(energy.square()) + 1e-6).sqrt()
+    return torch.cat([sent[:, :-2], energy[:, None]], dim=1)
+
+
+def _lattice_cues(found: Recognition) -> np.ndarray:
     lattice, path, states = found.lattice, found.path, found.states
     lengths = (lattice.ends - lattice.starts)[path]
     arcs, durations = path.repeat(lengths), lengths.repeat(lengths)
@@ -48,6 +67,7 @@ def frame_cues(segment: RecognisedSegment) -> Tensor:
     fits, times = lattice.acoustic_scores[arcs] / durations, np.arange(len(arcs))
     to_edge = np.minimum(times - lattice.starts[arcs], lattice.ends[arcs] - 1 - times)
     columns = [
+        2 * found.frame_confidences().clip(min=1e-6) - 1,
         np.log(posteriors / (1 - posteriors)) / 4,
         2 * np.bincount(at, shares * (rivals == states[at]), len(arcs)) - 1,
         np.bincount(at, -shares * np.log(shares), len(arcs)),
@@ -58,10 +78,7 @@ def frame_cues(segment: RecognisedSegment) -> Tensor:
         lattice.language_scores[arcs] / 4 + 1.5,
         1 - to_edge.clip(max=_EDGE_FRAMES) / _EDGE_FRAMES,
     ]
-    cues = torch.from_numpy(np.stack(columns, axis=1)).to(segment.features)
-    confidences = 2 * PosteriorConfidence()(segment)[:, None] - 1
-    energy = segment.features[:, :1] - segment.features[:, :1].mean()
-    return torch.cat([confidences, cues, energy / (energy.square().mean() + 1e-6).sqrt()], dim=1)
+    return np.stack(columns, axis=1)
 
 
 def _confidences(cues: Tensor) -> Tensor:
@@ -118,7 +135,17 @@ class LearnedWeighting(FrameWeighting):
     def for_updates(
         self, segment: RecognisedSegment, updates: Sequence[AcousticAdaptation]
     ) -> list[Tensor]:
-        cues = frame_cues(segment)
+        return list(self._weights([segment], updates))
+
+    def for_batch(
+        self, segments: Sequence[RecognisedSegment], updates: Sequence[AcousticAdaptation]
+    ) -> Tensor:
+        return self._weights(segments, updates)
+
+    def _weights(
+        self, segments: Sequence[RecognisedSegment], updates: Sequence[AcousticAdaptation]
+    ) -> Tensor:
+        cues = frame_cues(*segments)
         weights = {name: network(cues) for name, network in self.networks.items()}
         plain = _confidences(cues)
-        return [weights.get(type(update).__name__, plain) for update in updates]
+        return torch.stack([weights.get(type(update).__name__, plain) for update in updates])

@@ -1,7 +1,12 @@
 """Weights from the lattice's word posteriors."""
 
+from collections.abc import Sequence
+
+import numpy as np
+import torch
 from torch import Tensor
 
+from asradapt.adaptation.base import AcousticAdaptation
 from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 
 
@@ -19,5 +24,14 @@ class PosteriorConfidence(FrameWeighting):
         self.exponent = exponent
 
     def forward(self, segment: RecognisedSegment) -> Tensor:
-        confidences = segment.frame_confidences()
+        return self._weights(segment.frame_confidences())
+
+    def for_batch(
+        self, segments: Sequence[RecognisedSegment], updates: Sequence[AcousticAdaptation]
+    ) -> Tensor:
+        joined = np.concatenate([own.hypothesis.frame_confidences() for own in segments])
+        weights = self._weights(torch.from_numpy(joined).to(segments[0].features))
+        return weights.expand(len(updates), -1)
+
+    def _weights(self, confidences: Tensor) -> Tensor:
         return confidences.clamp(min=1e-6) ** self.exponent * (confidences >= self.threshold)

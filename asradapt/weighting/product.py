@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from asradapt.adaptation.base import AcousticAdaptation
-from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
+from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment, Uniform
 from asradapt.errors import AsrAdaptError
 
 
@@ -35,6 +35,12 @@ class Product(FrameWeighting):
         for factor in self._factors():
             weights = list(map(torch.mul, weights, factor.for_updates(segment, updates)))
         return weights
+
+    def for_batch(
+        self, segments: Sequence[RecognisedSegment], updates: Sequence[AcousticAdaptation]
+    ) -> Tensor:
+        factors = (factor.for_batch(segments, updates) for factor in self._factors())
+        return math.prod(factors, start=Uniform().for_batch(segments, updates))
 
     def _factors(self) -> list[FrameWeighting]:
         return [factor for factor in self.factors.values() if isinstance(factor, FrameWeighting)]

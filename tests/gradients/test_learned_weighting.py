@@ -46,7 +46,7 @@ def test_each_step_takes_the_network_of_its_class(segment):
     assert not torch.allclose(*expected[:2])
     for weighting, factor in (learned, 1), (Product(a=learned, b=PosteriorConfidence()), plain):
         adaptation = Adaptation(steps, weighting, step_weightings={"own": Uniform()})
-        *found, own = (labels.weights for labels in adaptation.step_posteriors(segment))
+        *found, own = adaptation.batch_posteriors([segment])[0].weights
         assert_close(found, [factor * weights for weights in expected])
         assert_close(own, torch.ones_like(plain))
         assert_close(adaptation.posteriors(segment).weights, factor * plain)
@@ -58,7 +58,7 @@ def test_overriding_forward_always_takes_effect(segment, parent):
         def forward(self, segment):
             return 7 * segment.frame_confidences()
 
-    [labels] = Adaptation([Map()], Mine()).step_posteriors(segment)
+    [labels] = Adaptation([Map()], Mine()).batch_posteriors([segment])
     assert_close(labels.weights, 7 * PosteriorConfidence()(segment))
 
 

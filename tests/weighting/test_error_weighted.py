@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 import torch
 
 from asradapt.adaptation.frame_weighting import Uniform
 from asradapt.errors import AsrAdaptError
+from asradapt.weighting import error_weighted
 from asradapt.weighting.agreement import Agreement
 from asradapt.weighting.error_weighted import ErrorWeighted
 from asradapt.weighting.product import Product
@@ -27,6 +29,13 @@ def test_a_weaker_language_model_finds_more_errors(segment_of):
     segment = segment_of("T IY K:0.25|B AE T", "tea cat")
     assert ErrorWeighted(4.0)(segment).tolist() == [1] * 10
     assert ErrorWeighted(4.0, lm_order=1)(segment).tolist() == [1] * 4 + [2] * 2 + [1] * 4
+
+
+def test_unmasked_it_weights_frames_whether_or_not_their_words_differ(segment_of, monkeypatch):
+    segment = segment_of(MISHEARD, "bat tea")
+    monkeypatch.setattr(error_weighted, "_differing_frames", lambda *_: np.zeros(10, bool))
+    assert ErrorWeighted(0.5)(segment).tolist() == [1] * 10
+    assert ErrorWeighted(0.5, masked=False)(segment).tolist() == [3] * 2 + [1] * 8
 
 
 def test_gradients_reach_alpha_and_beta(segment_of):

@@ -128,12 +128,12 @@ class TalkClasses(CorpusClasses):
         self.discount = checked_share("the class trigram's discount", discount)
 
     def _transitions(self, general: ClassNgram, counts: WordCounts) -> LanguageModel:
-        names, events = general.transitions.vocabulary, counts.heaviest()
+        names = general.transitions.vocabulary
         totals = class_sums(general.classes[counts.words], counts.weights, len(names))
         totals = totals + len(names) * general.transitions.unigram_log_probs().exp()
         unigram = unigram_model(names, totals / totals.sum())
-        ngrams = to_classes(general.classes, events.ngrams)
-        return fractional_ngram(unigram, ngrams, events.weights, self.discount)
+        ngrams = to_classes(general.classes, counts.ngrams)
+        return fractional_ngram(unigram, ngrams, counts.weights, self.discount)
 
 
 class TopicClasses(_ClassScheme):
@@ -158,13 +158,13 @@ class TopicClasses(_ClassScheme):
     def _fit(
         self, model: LanguageModel, general: ClassNgram, counts: WordCounts
     ) -> tuple[LanguageModel, Weights]:
-        topics, events = general.transitions, counts.heaviest()
+        topics = general.transitions
         assert isinstance(topics, NgramMixture)
-        ngrams = to_classes(general.classes, events.ngrams)
+        ngrams = to_classes(general.classes, counts.ngrams)
         by_topic = topics.component_log_probs(ngrams[:, :-1], ngrams[:, -1])
-        by_topic = by_topic + general.word_logits[events.words, None]
-        log_probs = torch.cat([model(events.histories, events.words)[:, None], by_topic], dim=1)
-        weights = estimate_weights(log_probs, events.weights, torch.ones_like(log_probs[0]))
+        by_topic = by_topic + general.word_logits[counts.words, None]
+        log_probs = torch.cat([model(counts.histories, counts.words)[:, None], by_topic], dim=1)
+        weights = estimate_weights(log_probs, counts.weights, torch.ones_like(log_probs[0]))
         return NgramMixture(topics.table, weights[1:]), torch.stack([weights[0], 1 - weights[0]])
 
     def _derive(self, base: BackoffNgram) -> ClassNgram:

@@ -12,7 +12,6 @@ from asradapt.runtime.cache import Arrays
 
 _ID_BITS = 21  # Three ids make one key, which allows two million words.
 _ROUNDING = 1e-6
-_MAX_EVENTS = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ class WordCounts:
         """The summed weight (num_words,) of each word."""
         return self.weights.new_zeros(num_words).index_add(0, self.words, self.weights)
 
-    def heaviest(self, limit: int = _MAX_EVENTS) -> "WordCounts":
+    def heaviest(self, limit: int) -> "WordCounts":
         """At most `limit` rows, without the long tail of tiny counts that lattices give."""
         if len(self) <= limit:
             return self

@@ -49,10 +49,10 @@ class NgramCache(LanguageAdaptation):
     def forward(self, model: LanguageModel, counts: WordCounts) -> LanguageModel:
         if not len(counts):
             return model
-        total, events = counts.weights.sum().clamp(min=1e-30), counts.heaviest()
+        total = counts.weights.sum().clamp(min=1e-30)
         unigram = unigram_model(model.vocabulary, counts.unigrams(len(model.vocabulary)) / total)
-        ngrams = events.ngrams[:, -self.order :]
-        cache = fractional_ngram(unigram, ngrams, events.weights, self.discount)
+        ngrams = counts.ngrams[:, -self.order :]
+        cache = fractional_ngram(unigram, ngrams, counts.weights, self.discount)
         share = self.weight * total / (total + self.half_weight_words)
         return Interpolation([model, cache], torch.stack([1 - share, share]))
 
@@ -113,7 +113,6 @@ class MixtureWeights(LanguageAdaptation):
     def forward(self, model: LanguageModel, counts: WordCounts) -> LanguageModel:
         if not len(counts) or not isinstance(model, Interpolation):
             return model
-        events = counts.heaviest()
-        log_probs = model.component_log_probs(events.histories, events.words)
-        weights = estimate_weights(log_probs, events.weights, self.prior_words * model.weights)
+        log_probs = model.component_log_probs(counts.histories, counts.words)
+        weights = estimate_weights(log_probs, counts.weights, self.prior_words * model.weights)
         return Interpolation(model.components, weights)

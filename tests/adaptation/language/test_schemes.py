@@ -1,9 +1,11 @@
 import pytest
 import torch
+import toy
 from language_samples import assert_sums_to_one, distributions, sample_text, spelling_lexicon
 
 from asradapt.adaptation import language
 from asradapt.adaptation.language import WordCounts, add_corpus, add_notes
+from asradapt.adaptation.language.word_schemes import NgramCache
 from asradapt.errors import AsrAdaptError
 from asradapt.language.diagnostics import perplexity
 from asradapt.language.pruning import prune
@@ -145,3 +147,12 @@ def test_bad_settings_are_named(tmp_path):
         language.NgramCache(weight=1.5)
     with pytest.raises(AsrAdaptError, match="missing"):
         language.TopicClasses(tmp_path / "missing")
+
+
+def test_the_lightest_events_of_a_very_long_talk_still_count():
+    base = toy.ngram()
+    sentences = [["a", "cab"]] * 10_000 + [["acca", "acca", "acca"]]
+    counts = WordCounts.from_sentences(base, sentences, [1.0] * 10_000 + [0.9])
+    cache = NgramCache(discount=0.1)(base, counts).components[1]
+    histories, words = cache.events([["acca", "acca"]])
+    assert float(cache(histories, words)[1].exp()) > 0.8
