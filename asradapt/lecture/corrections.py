@@ -6,7 +6,7 @@ Adaptation Intensively Weighted on Mis-Recognized Speech Segments", that is put 
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 from itertools import accumulate, pairwise
 
@@ -22,6 +22,10 @@ _ALIKE = 0.45
 _TYPO = 0.8
 """Of a caption's letters, the share that must be the heard word's for it to be a slip of it."""
 _LEAST_AGREEMENT = 0.25
+_SURE = -0.5
+"""The network's mean log-probability from which its words stand against captions that differ."""
+_AGREED, _CORRECTED, _PUT_BACK = 1.0, 2.0, 0.0
+"""How much a token counts when the network learns. Nobody has checked those that are put back."""
 
 
 @dataclass
@@ -30,13 +34,19 @@ class Comparison:
 
     Attributes:
         said: for each window, its tokens as they were really spoken; empty if it has no captions.
+        weights: how much each of those counts.
         sentences: the captions, without their typos.
         mishearings: how often some spoken words were corrected to some written ones with a term.
     """
 
     said: list[list[Token]]
+    weights: list[list[float]]
     sentences: list[str] = field(default_factory=list)
     mishearings: Counter[tuple[str, str]] = field(default_factory=Counter)
+
+    def add(self, window: int, tokens: Sequence[Token], weight: float) -> None:
+        self.said[window] += tokens
+        self.weights[window] += [weight] * len(tokens)
 
 
 def compare(
@@ -51,7 +61,7 @@ def compare(
     owners = [at for at, window in enumerate(windows) for _ in window]
     captions = [token for passage in passages for token in passage]
     uses = Counter(token.spoken for token in captions)
-    found = Comparison([[] for _ in windows])
+    found = Comparison([[] for _ in windows], [[] for _ in windows])
     mended, agreed, done = [token.written for token in captions], [0] * len(windows), 0
 
     def is_typo(ours: Token, theirs: Token) -> bool:
@@ -63,7 +73,7 @@ def compare(
 
     for old, new in [*differences(heard, captions), (range(len(heard), len(heard)), range(0))]:
         for at in range(done, old.start):
-            found.said[owners[at]].append(heard[at])
+            found.add(owners[at], [heard[at]], _AGREED)
             agreed[owners[at]] += 1
         done = old.stop
         ours, theirs = [heard[at] for at in old], [captions[at] for at in new]
@@ -72,18 +82,24 @@ def compare(
             theirs = []
         if not theirs or max(len(ours), len(theirs)) > _LONGEST_CORRECTION or not heard:
             for at in old:
-                found.said[owners[at]].append(heard[at])
+                found.add(owners[at], [heard[at]], _PUT_BACK)
             continue
         run, alike = _best_run(ours, theirs, sounds)
         owner = owners[min(old.start, len(heard) - 1)]
-        if ours and alike < _ALIKE and len(theirs) <= len(ours):  # The captions say it otherwise.
-            found.said[owner] += ours
+        is_sure = sum(token.log_prob for token in ours) >= _SURE * len(ours)
+        if ours and is_sure and alike < _ALIKE and len(theirs) <= len(ours):
+            found.add(owner, ours, _PUT_BACK)  # The captions say it otherwise.
         else:  # Words beside the misheard ones are those that the captions leave out.
-            found.said[owner] += [*ours[: run.start], *theirs, *ours[run.stop :]]
+            run = run if is_sure else range(len(ours))
+            replaced = [token.written for token in ours[run.start : run.stop]]
+            written = in_place_of(replaced, [core(token.written) for token in theirs], False)
+            found.add(owner, ours[: run.start], _PUT_BACK)
+            found.add(owner, [replace(t, written=w) for t, w in zip(theirs, written)], _CORRECTED)
+            found.add(owner, ours[run.stop :], _PUT_BACK)
         found.mishearings.update(_mishearings(ours, theirs, terms, sounds))
     for at, window in enumerate(windows):
         if agreed[at] < _LEAST_AGREEMENT * len(window):
-            found.said[at] = []
+            found.said[at], found.weights[at] = [], []
     found.sentences = list(_sentences(mended, passages))
     return found
 

@@ -1,6 +1,7 @@
 """A profile grows by one speaker's corrected recordings."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ from typing import cast
 
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.chain import Adaptation
-from asradapt.adaptation.folds import Executor
+from asradapt.adaptation.executor import Executor
 from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.adaptation.labelled import LabelledSegment
 from asradapt.audio.source import Failure, Source
@@ -21,7 +22,9 @@ from asradapt.lecture.terms import Terms
 from asradapt.lecture.tokens import Token, tokens_of
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.pipeline.supervision import NOTHING_FITS
+from asradapt.recognisers.whisper import Whisper
 from asradapt.runtime.cache import content_key
+from asradapt.whisper.tuning import Example
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +38,7 @@ def grown_profile(
     earlier: Profile,
     adaptation: Adaptation,
     pronouncer: Pronouncer,
-    network: str,
+    neural: Whisper,
 ) -> tuple[Profile | None, list[Failure]]:
     """`earlier` with the lessons of the talks, which both recognisers have heard, and their faults.
 
@@ -44,6 +47,7 @@ def grown_profile(
     """
     lessons = {lesson.audio: lesson for lesson in earlier.lessons}
     labelled: list[LabelledSegment | None] = []
+    examples: list[Example] = []
     failures = []
     for talk in passes.transcripts:
         found = passes.workers.run(partial(_compared, talk, pronouncer))
@@ -60,21 +64,32 @@ def grown_profile(
         else:
             label = partial(_labelled, passes, adaptation)
             labelled += passes.workers.map(label, zip(talk.windows, found.said, strict=True))
+            examples += [
+                Example(window.load_states, [token.written for token in said], weights)
+                for window, said, weights in zip(talk.windows, found.said, found.weights)
+            ]
         rows = tuple(Mishearing(*pair, times) for pair, times in found.mishearings.most_common())
-        lessons[audio] = Lesson(talk.name, audio, network, tuple(found.sentences), rows)
+        lessons[audio] = Lesson(talk.name, audio, neural.name, tuple(found.sentences), rows)
     if len(failures) == len(passes.transcripts):
         return None, failures
     if used := [segment for segment in labelled if segment is not None]:
         adapted = adaptation(used, passes.base, executor=Executor(passes.workers))
         voice = cast(GaussianMixtures, adapted.acoustic_model)
-        earlier = passes.workers.run(partial(Profile.of, earlier.speaker, passes.model, voice))
-    return replace(earlier, lessons=tuple(lessons.values())), failures
+        grown = passes.workers.run(partial(Profile.of, earlier.speaker, passes.model, voice))
+        earlier = grown.with_course_of(earlier)
+    tunings = dict(earlier.tunings)
+    tuning = passes.workers.run(partial(neural.fit, examples, talk.language, talk.tuning))
+    if tuning is not None:
+        tunings[neural.network.revision] = tuning.numpy()
+    return replace(earlier, lessons=tuple(lessons.values()), tunings=tunings), failures
 
 
 def _compared(talk: Lecture, pronouncer: Pronouncer) -> Comparison:
     assert talk.job.known_words is not None and talk.course is not None
     model, reader = talk.decoder.model, pronouncer.reader
     texts = [part.written or " ".join(part.words) for part in talk.job.known_words.passages]
+    if all(text == text.upper() for text in texts):  # Capitals throughout say nothing of spelling.
+        texts = [re.sub(r"\bi\b", "I", text.capitalize()) for text in texts]
     terms = Terms(((text, 1.0) for text in texts), reader, model.language_model)
     passages = [tokens_of(text.split(), reader) for text in texts]
     heard = [window.tokens for window in talk.windows]

@@ -1,6 +1,7 @@
 """The network's work on one talk's windows."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -15,6 +16,7 @@ from asradapt.runtime.workers import Workers
 from asradapt.transcript.edit_distance import matched
 from asradapt.transcript.words import Transcript
 from asradapt.whisper.decoding import Text
+from asradapt.whisper.tuning import tuned
 
 _LEAST_AGREEMENT = 0.4
 """A prompted text that has less than this share of our own words may have been derailed."""
@@ -25,6 +27,7 @@ class NetworkPass:
 
     def __init__(self, talk: Lecture, neural: Whisper, pronouncer: Pronouncer) -> None:
         self.talk, self.neural, self._reader = talk, neural, pronouncer.reader
+        self._tuned = partial(tuned, tuning=talk.tuning)
 
     def run(
         self, prompts: Sequence[str], workers: Workers, advance: Callable[[float], None]
@@ -34,7 +37,7 @@ class NetworkPass:
 
         def transcribe(places: range) -> None:
             windows = [talk.windows[at] for at in places]
-            states = torch.stack([window.load_states() for window in windows])
+            states = self._tuned(torch.stack([window.load_states() for window in windows]))
             durations, own = [window.end for window in windows], [prompts[at] for at in places]
             found = self.neural.transcribe(states, durations, own, talk.language)
             for window, texts, its_states, prompt in zip(windows, found, states, own, strict=True):
@@ -67,18 +70,19 @@ class NetworkPass:
         return float(found.mean()) if len(found) else 1.0
 
     def score(self, window: LectureWindow, tokens: Sequence[str]) -> list[float]:
-        scored = self.neural.score(window.load_states(), window.end, tokens, self.talk.language)
-        return [own.log_prob for own in scored]
+        return self._log_probs(self._tuned(window.load_states()), window.end, tokens)
 
     def listen_again(self, window: LectureWindow, start: Seconds, end: Seconds) -> list[Token]:
-        rate, language = self.neural.sample_rate, self.talk.language
-        states = self.neural.encode(
-            [window.load_samples()[round(start * rate) : round(end * rate)]]
-        )
-        [texts] = self.neural.transcribe(states, [end - start], [""], language)
+        rate = self.neural.sample_rate
+        samples = window.load_samples()[round(start * rate) : round(end * rate)]
+        states = self._tuned(self.neural.encode([samples]))
+        [texts] = self.neural.transcribe(states, [end - start], [""], self.talk.language)
         best = without_loops(texts[0].tokens)
-        scored = self.neural.score(states[0], end - start, best, language)
-        return tokens_of(best, self._reader, [own.log_prob for own in scored])
+        return tokens_of(best, self._reader, self._log_probs(states[0], end - start, best))
+
+    def _log_probs(self, states: Tensor, duration: Seconds, tokens: Sequence[str]) -> list[float]:
+        scored = self.neural.score(states, duration, tokens, self.talk.language)
+        return [own.log_prob for own in scored]
 
 
 def _unlooped(texts: Sequence[Text]) -> list[Text]:

@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
+
+import torch
 
 from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.frame_weighting import FrameWeighting
@@ -28,7 +29,7 @@ from asradapt.lecture.tokens import spoken_forms
 from asradapt.pipeline.talk import Talk
 from asradapt.pipeline.transcriber import Result, Transcriber
 from asradapt.recognisers.whisper import AUTO, Whisper
-from asradapt.runtime.stores import DiskStore
+from asradapt.runtime.stores import DeviceStore
 from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
 from asradapt.search.speech_model import SpeechModel
@@ -80,16 +81,25 @@ class LectureTranscriber(Transcriber):
         self._topics = [] if topics is None else self._sentences(Path(topics))
         self._sounds = Sounds(self.pronouncer)
         self._lessons = () if profile is None else profile.lessons
+        tunings = {} if profile is None else profile.tunings
+        own = tunings.get(self.neural.network.revision)
+        self._tuning = None if own is None else torch.tensor(own)
         if others := {lesson.network for lesson in self._lessons} - {self.neural.name}:
             logger.warning(
                 "the profile's voice, terms and word counts are used, but its corrections are of "
-                "the mistakes of %s, and apply only where %s makes the same ones",
-                *(" and ".join(sorted(others)), self.neural.name),
+                "the mistakes of %s, and apply only where %s makes the same ones%s",
+                " and ".join(sorted(others)),
+                self.neural.name,
+                "; its tuning of Whisper is not used" if tunings and own is None else "",
             )
 
     @property
     def most_passes(self) -> int:
         return 1 + 2 * max(1, self.adaptation.iterations)
+
+    @property
+    def pools_talks(self) -> bool:
+        return self.model.device.type != "cpu"
 
     def prepare(self, workers: Workers) -> None:
         self.neural.use_threads(workers.jobs)
@@ -97,7 +107,7 @@ class LectureTranscriber(Transcriber):
             super().prepare(workers)
 
     def new_talk(self, job: Job, workers: Workers, scratch: Path) -> Talk:
-        talk = Lecture(job, self.decoder, DiskStore(scratch))
+        talk = Lecture(job, self.decoder, DeviceStore(scratch, self.budget), tuning=self._tuning)
         notes = [sentence for path in job.notes for sentence in self._sentences(path)]
         talk.encode(self.neural, self.segmenter, workers, scratch)
         talk.is_judged = self._can_judge(talk.language)
@@ -122,9 +132,7 @@ class LectureTranscriber(Transcriber):
             passes.combine(self.combination, self.decoder.language_model)
         for talk in lectures:
             if talk.is_judged:
-                speakers = dict.fromkeys(window.speaker for window in talk.windows)
-                profiles = [passes.profiles[name] for name in speakers if name in passes.profiles]
-                yield Result(passes.transcripts[talk], talk.added_words, profiles)
+                yield Result(passes.transcripts[talk], talk.added_words, passes.profiles_of(talk))
             else:
                 network = NetworkPass(talk, self.neural, self.pronouncer)
                 yield Result({"whisper": network.run([""] * len(talk.windows), workers, advance)})
@@ -154,7 +162,7 @@ class LectureTranscriber(Transcriber):
             passes.listen(self.prompting)
             earlier = self.profile or Profile.of(speaker, self.model, mixtures_of(self.model))
             profile, unfit = grown_profile(
-                passes, earlier, supervised, self.pronouncer, self.neural.name
+                passes, earlier, supervised, self.pronouncer, self.neural
             )
             return profile, failures + unfit
 
@@ -209,4 +217,4 @@ def _fitted(profile: Profile | None, model: SpeechModel) -> Profile | None:
         "the voice of %r is not used: it was learnt for the model %r, and this run's is %r",
         *(profile.speaker, profile.model_name, model.name),
     )
-    return replace(Profile.of(profile.speaker, model, mixtures_of(model)), lessons=profile.lessons)
+    return Profile.of(profile.speaker, model, mixtures_of(model)).with_course_of(profile)

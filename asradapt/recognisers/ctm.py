@@ -4,7 +4,7 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from asradapt.corpus.passages import spoken_words
+from asradapt.corpus.passages import written_text
 from asradapt.corpus.timed_text import read_ctm
 from asradapt.errors import AsrAdaptError
 from asradapt.recognisers.base import Recogniser, Speech
@@ -39,5 +39,5 @@ class CtmRecogniser(Recogniser):
         return [
             replace(word, text=part)
             for word in self._words[known]
-            for part in spoken_words(word.text)
+            for part in speech.read(written_text(word.text))
         ]

@@ -2,8 +2,11 @@
 
 import math
 import re
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import torch
@@ -11,15 +14,18 @@ from torch import Tensor
 
 from asradapt.errors import AsrAdaptError
 from asradapt.features.base import FrontEnd
-from asradapt.recognisers.base import Recogniser, Speech
+from asradapt.recognisers.base import Listener, Recogniser, Speech
 from asradapt.recognisers.packed import pack_spans
 from asradapt.runtime.devices import checked_device
+from asradapt.runtime.stores import DiskStore
 from asradapt.runtime.timing import Seconds
 from asradapt.text.normalisation import spoken_by_token
+from asradapt.transcript.edit_distance import matched
 from asradapt.transcript.words import Word
 from asradapt.whisper.decoding import ScoredToken, Text, WhisperDecoder, detect_language
 from asradapt.whisper.front_end import WhisperFeatures
 from asradapt.whisper.network import WhisperNetwork
+from asradapt.whisper.tuning import Example, fit_tuning, tuned
 from asradapt.whisper.windows import FRAME_SHIFT, SAMPLE_RATE
 
 AUTO = "auto"
@@ -101,31 +107,88 @@ class Whisper(Recogniser):
         """The probability and the times of each of `tokens`, as the text of one window."""
         return WhisperDecoder(self.network, language).score(states, duration, tokens)
 
+    def fit(
+        self, examples: Sequence[Example], language: str, start: Tensor | None = None
+    ) -> Tensor | None:
+        """A tuning to the voice in `examples`, for `asradapt.whisper.tuning.tuned`."""
+        return fit_tuning(WhisperDecoder(self.network, language), examples, start)
+
     def recognise(self, speech: Speech) -> list[Word]:
         """Whisper alone, with its own times, and with its probabilities as confidences."""
-        self.use_threads(speech.workers.jobs)
-        windows = pack_spans(speech.spans)
+        with _WhisperListener.opened(self, speech) as listener:
+            return list(listener.words)
+
+    @contextmanager
+    def listening(self, speech: Speech) -> Iterator[Listener]:
+        is_ours = type(self).recognise is Whisper.recognise
+        with _WhisperListener.opened(self, speech) if is_ours else super().listening(speech) as own:
+            yield own
+
+
+class _WhisperListener(Listener):
+    """Encodes each window once. Its states then wait on disk, in `folder`."""
+
+    def __init__(self, whisper: Whisper, speech: Speech, folder: Path) -> None:
+        self._whisper, self._store = whisper, DiskStore(folder)
+        self._windows, self._language = pack_spans(speech.spans), ""
+        self._tokens: list[Sequence[str]] = []
+        waveforms = _Lazily(speech.waveforms(whisper.sample_rate))
+        for places in whisper.batches(len(self._windows)):
+            samples = [self._windows[at].samples(waveforms.__getitem__) for at in places]
+            states = whisper.encode(samples)
+            self._language = self._language or whisper.language_of(states)
+            for at, own in zip(places, states, strict=True):
+                self._store[at] = {"states": own.half()}
+        super().__init__(self._transcribe(None))
+
+    @classmethod
+    @contextmanager
+    def opened(cls, whisper: Whisper, speech: Speech) -> Iterator[Listener]:
+        whisper.use_threads(speech.workers.jobs)
+        with tempfile.TemporaryDirectory(dir=speech.scratch) as folder:
+            yield cls(whisper, speech, Path(folder))
+
+    def learn(self, others: Sequence[Word]) -> None:
+        spoken = [_spoken(tokens, self._language) for tokens in self._tokens]
+        words = [word for window in spoken for token in window for word in token]
+        is_agreed = iter(matched(words, [word.text for word in others])[0].tolist())
+        examples = [
+            Example(
+                partial(self._states, at),
+                self._tokens[at],
+                [min([next(is_agreed) for _ in token], default=False) for token in window],
+            )
+            for at, window in enumerate(spoken)
+        ]
+        self.words = self._transcribe(self._whisper.fit(examples, self._language))
+
+    def _states(self, place: int) -> Tensor:
+        return self._store[place]["states"].float()
+
+    def _transcribe(self, tuning: Tensor | None) -> list[Word]:
+        whisper, language, self._tokens = self._whisper, self._language, []
         words: list[Word] = []
-        waveforms, language = _Lazily(speech.waveforms(self.sample_rate)), ""
-        for places in self.batches(len(windows)):
-            batch = [windows[at] for at in places]
-            states = self.encode([window.samples(waveforms.__getitem__) for window in batch])
-            language = language or self.language_of(states)
+        for places in whisper.batches(len(self._windows)):
+            batch = [self._windows[at] for at in places]
+            states = tuned(torch.stack([self._states(at) for at in places]), tuning)
             durations = [window.duration for window in batch]
-            found = self.transcribe(states, durations, [""] * len(batch), language)
+            found = whisper.transcribe(states, durations, [""] * len(batch), language)
             for window, own, texts in zip(batch, states, found, strict=True):
-                tokens = texts[0].tokens
-                scored = self.score(own, window.duration, tokens, language)
+                self._tokens.append(tokens := texts[0].tokens)
+                scored = whisper.score(own, window.duration, tokens, language)
                 words += map(window.in_recording, own_words(tokens, scored, language))
         return words
 
 
+def _spoken(tokens: Sequence[str], language: str) -> list[list[str]]:
+    if language == "en":
+        return spoken_by_token(tokens)
+    return [_SPOKEN.findall(token.lower()) for token in tokens]
+
+
 def own_words(tokens: Sequence[str], scored: Sequence[ScoredToken], language: str) -> list[Word]:
     """Words with Whisper's own times in the window. A token's words share its time equally."""
-    if language == "en":
-        spoken = spoken_by_token(tokens)
-    else:
-        spoken = [_SPOKEN.findall(token.lower()) for token in tokens]
+    spoken = _spoken(tokens, language)
     words: list[Word] = []
     for written, parts, (log_prob, start, end) in zip(tokens, spoken, scored, strict=True):
         if not parts and words:  # a dash, say, stays with the token before it

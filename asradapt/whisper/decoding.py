@@ -95,17 +95,10 @@ class WhisperDecoder:
         """For each of `tokens` as the text of one window, whose `states` are (1500, width)."""
         if not tokens:
             return []
-        text = f" {joined(tokens)}"
-        encoded = self.network.tokenizer.encode(text, add_special_tokens=False)
-        pieces = encoded.ids[: 2 * _MOST_PIECES - len(self._start) - 2]
+        pieces, owners = self._text_pieces(tokens)
         frames = max(8, round(2 * duration / FRAME_SHIFT))  # The engine counts 10 ms frames.
         view = self.network.storage_view(states[None])
         [found] = self.network.engine.align(view, self._start, [pieces], frames)
-        ends, at = [], 0
-        for token in tokens:
-            ends.append(at := text.index(token, at) + len(token))
-        last_letters = [max(start, end - 1) for start, end in encoded.offsets[: len(pieces)]]
-        owners = np.searchsorted(ends, last_letters, "right").clip(max=len(tokens) - 1)
         log_probs = np.log(np.maximum(found.text_token_probs[: len(pieces)], 1e-12))
         # Attention gives the frame at which each piece is reached, and then the end of the text.
         steps, times = np.array(found.alignments or [(0, 0)]).T
@@ -113,6 +106,21 @@ class WhisperDecoder:
         bounds = FRAME_SHIFT * times[np.searchsorted(steps, firsts).clip(max=len(times) - 1)]
         columns = np.bincount(owners, log_probs, len(tokens)), bounds[:-1], bounds[1:]
         return [ScoredToken(*row) for row in zip(*(column.tolist() for column in columns))]
+
+    def pieces_of(self, tokens: Sequence[str]) -> tuple[list[int], int, np.ndarray]:
+        """The marks and pieces of a text, the place of its first piece, and each piece's token."""
+        (pieces, owners), start = self._text_pieces(tokens), [*self._start, self._no_times]
+        return [*start, *pieces], len(start), owners
+
+    def _text_pieces(self, tokens: Sequence[str]) -> tuple[list[int], np.ndarray]:
+        text = f" {joined(tokens)}"
+        encoded = self.network.tokenizer.encode(text, add_special_tokens=False)
+        pieces = encoded.ids[: 2 * _MOST_PIECES - len(self._start) - 2]
+        ends, at = [], 0
+        for token in tokens:
+            ends.append(at := text.index(token, at) + len(token))
+        last_letters = [max(start, end - 1) for start, end in encoded.offsets[: len(pieces)]]
+        return pieces, np.searchsorted(ends, last_letters, "right").clip(max=len(tokens) - 1)
 
     def _pieces(self, text: str) -> list[int]:
         plain = (

@@ -60,7 +60,8 @@ def test_a_profile_grows_once_for_each_recording(talk, tmp_path, capsys, caplog)
     second = asradapt.Profile.load(path)
     assert [own.mishearings for own in second.lessons] == [(("rain", "RAINN", 1),)]
     assert "has it already" in caplog.text
-    np.testing.assert_equal(second.arrays, first.arrays)
+    assert [own.any() for own in first.tunings.values()] == [True]
+    np.testing.assert_equal([second.arrays, second.tunings], [first.arrays, first.tunings])
 
     transcriber = asradapt.load_experiment("lecture", *QUICK[1:], f"profile={path}")
     assert "about RAINN" in transcriber.transcribe(talk, jobs=1).transcript.written
