@@ -40,10 +40,13 @@ if TYPE_CHECKING:
     from asradapt.pipeline.online.transcriber import OnlineTranscriber as OnlineTranscriber
     from asradapt.pipeline.transcriber import Result as Result
     from asradapt.pipeline.transcriber import Transcriber as Transcriber
+    from asradapt.recognisers.base import Listener as Listener
     from asradapt.recognisers.base import Recogniser as Recogniser
     from asradapt.recognisers.base import Speech as Speech
     from asradapt.recognisers.whisper import Whisper as Whisper
     from asradapt.search.decoder import Decoder as Decoder
+    from asradapt.search.k2_fsas import graph_to_k2 as graph_to_k2
+    from asradapt.search.k2_fsas import lattice_to_k2 as lattice_to_k2
     from asradapt.search.recognition import Recognition as Recognition
     from asradapt.search.settings import DecodeSettings as DecodeSettings
     from asradapt.search.speech_model import SpeechModel as SpeechModel
@@ -75,9 +78,10 @@ _EXPORTS = {
     "lecture.transcriber": ["LectureTranscriber"],
     "pipeline.online.transcriber": ["OnlineTranscriber"],
     "pipeline.transcriber": ["Result", "Transcriber"],
-    "recognisers.base": ["Recogniser", "Speech"],
+    "recognisers.base": ["Listener", "Recogniser", "Speech"],
     "recognisers.whisper": ["Whisper"],
     "search.decoder": ["Decoder"],
+    "search.k2_fsas": ["graph_to_k2", "lattice_to_k2"],
     "search.recognition": ["Recognition"],
     "search.settings": ["DecodeSettings"],
     "search.speech_model": ["SpeechModel"],

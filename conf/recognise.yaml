@@ -38,6 +38,7 @@ adaptation:
   search_with_language: false
   supervised: false
   strict_folds: false
+  searches: null
 
 # Each takes a `_target_`, to replace that part.
 front_end: null

@@ -17,19 +17,6 @@ from asradapt.pipeline.talk import Talk
 from asradapt.runtime.workers import Workers
 
 
-def for_known_words(adaptation: Adaptation) -> Adaptation:
-    """Its acoustic updates, on all known words at once.
-
-    An unsupervised weighting is dropped: it would reject just the words that need learning.
-    """
-    if not adaptation.acoustic:
-        raise AsrAdaptError("a profile needs an acoustic update, such as acoustic=best")
-    weighting = adaptation.weighting if adaptation.supervised else None
-    if adaptation.supervised and adaptation.step_names:
-        raise AsrAdaptError("a profile is made with one weighting, not step_weightings")
-    return Adaptation(adaptation.acoustic, weighting, labels=adaptation.labels, supervised=True)
-
-
 def of_one_speaker(jobs: Sequence[Job], speaker: str | None) -> tuple[str, list[Job]]:
     """The speaker's name, and the jobs cut down to their speech.
 

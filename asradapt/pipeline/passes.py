@@ -1,35 +1,42 @@
-"""The recognise-adapt loop over the talks that share speakers."""
+"""The recognise-adapt loop over some talks."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import zip_longest
 from typing import cast
 
-from asradapt.acoustic.base import AcousticModel
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.chain import Adaptation, AdaptedModels
-from asradapt.adaptation.folds import Executor, fold_of
-from asradapt.adaptation.labelled import LabelledSegment, in_batches
+from asradapt.adaptation.executor import Executor
+from asradapt.adaptation.folds import fold_of
+from asradapt.adaptation.labelled import LabelledSegment
+from asradapt.adaptation.rescoring import with_acoustic_scores
 from asradapt.formats.profile import Profile
 from asradapt.language.base import LanguageModel
+from asradapt.pipeline.batches import Batch, filled_batches
 from asradapt.pipeline.supervision import assign_known_words
 from asradapt.pipeline.talk import Segment, Talk
 from asradapt.runtime.halving import GPU_BATCH_FRAMES, halving
 from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
+from asradapt.search.pooling import Models, recognise_pooled
+from asradapt.search.recognition import Recognition
 from asradapt.transcript.edit_distance import align_words
 
 logger = logging.getLogger(__name__)
 
-_CPU_BATCH_FRAMES = 1000
+_CPU_RESCORING_FRAMES = 10_000
 _Decoders = dict[tuple[Talk, int | None], Decoder]
 
 
 class Passes:
-    """Iterating runs each pass and yields its name; the talks then hold that pass's words.
+    """Iterating runs each pass and yields its name; the `active` talks then hold that pass's words.
+
+    Talks that share no speaker only share batches, and each gets the words that it would get alone.
 
     Attributes:
+        active: the talks whose words were still changing before the latest pass.
         profiles: each speaker's latest, adapted on all of their speech.
     """
 
@@ -40,7 +47,7 @@ class Passes:
         workers: Workers,
         advance: Callable[[float], None],
     ) -> None:
-        self.talks, self.adaptation = talks, adaptation
+        self.talks, self.active, self.adaptation = talks, list(talks), adaptation
         self.workers, self.advance = workers, advance
         self.model, self.base = talks[0].decoder.model, talks[0].decoder.acoustic_model
         self._executor = Executor(workers, talks[0].decoder.timer)
@@ -58,44 +65,79 @@ class Passes:
         if self.adaptation.supervised:
             self.label_with_known_words()
         for iteration in range(1, self.adaptation.iterations + 1):
-            before = [[word.text for word in segment.words] for segment in self.segments]
-            self.adapted_pass(relabel=iteration < self.adaptation.iterations)
+            before = {own: [word.text for word in own.words] for own in self.segments}
+            searches = self.adaptation.searches
+            self.adapted_pass(
+                relabel=iteration < self.adaptation.iterations,
+                search=searches is None or iteration <= searches,
+            )
             yield f"adapted {iteration}"
-            if self._changed_share(before) < self.adaptation.min_change:
+            self.active = [
+                talk
+                for group in _sharing_speakers(self.active)
+                if _changed_share(group, before) >= self.adaptation.min_change
+                for talk in group
+            ]
+            if not self.active:
                 break
 
     @property
     def speakers(self) -> list[str]:
         return list(self._by_speaker)
 
+    def profiles_of(self, talk: Talk) -> list[Profile]:
+        speakers = dict.fromkeys(segment.speaker for segment in talk.segments)
+        return [self.profiles[name] for name in speakers if name in self.profiles]
+
     def first_pass(self, relabel: bool = False) -> None:
         """Recognise with the base models. `relabel` is for adapting on what they hear."""
         for talk in self.talks:
             self.workers.run(lambda talk=talk: talk.decoder.graph)  # type: ignore[misc]
-        for segments in self._by_speaker.values():
-            self._recognise(segments, AdaptedModels(self.base), {}, {}, relabel)
+        segments = (own for speaker in self._by_speaker for own in self._in_order(speaker))
+        self._search(((Models(own.talk.decoder, self.base), own) for own in segments), relabel)
 
     def label_with_known_words(self) -> None:
         for talk in self.talks:
             self.workers.run(partial(assign_known_words, talk))
-        recognised = [segment for segment in self.segments if segment.is_recognised]
-        self.workers.each(partial(self._label, self.base), recognised)
+        self.label_again()
 
-    def adapted_pass(self, relabel: bool) -> None:
-        """Adapt on the segments' labels, and recognise again. `relabel` is for a further pass."""
+    def label_again(self) -> None:
+        """Label the latest words, as the base model hears them, with what is now known of them."""
+        heard = [own for own in self.segments if own.is_recognised]
+        pairs = ((Models(own.talk.decoder, self.base), own) for own in heard)
+        self.workers.each(self._label, filled_batches(pairs, self._batch_frames, self._is_mixed))
+
+    def adapted_pass(self, relabel: bool, search: bool = True) -> None:
+        """Adapt on the segments' labels, and recognise again. `relabel` is for a further pass.
+
+        Without `search`, or if no model of the search has changed, old lattices are scored again.
+        """
         language: dict[Talk, AdaptedModels] = {}
         if self.adaptation.language is not None:
-            language = {talk: self.adapt_language(talk) for talk in self.talks}
-        decoders = self._reweighted(language) if self.adaptation.search_with_language else {}
-        for speaker, segments in self._by_speaker.items():
-            acoustic = self.adapt(speaker)
-            if acoustic or decoders:
-                acoustic = acoustic or AdaptedModels(self.base)
-                self._recognise(segments, acoustic, decoders, language, relabel)
-            else:
-                self.workers.each(
-                    partial(self._rescore, language, relabel), self._batches(segments)
-                )
+            language = {talk: self.adapt_language(talk) for talk in self.active}
+        reweights = search and self.adaptation.search_with_language
+        decoders = self._reweighted(language) if reweights else {}
+        active = set(self.active)
+
+        def to_search() -> Iterator[tuple[Models, Segment]]:
+            """A speaker is adapted to only when a batch needs them."""
+            for speaker in self._by_speaker:
+                if (segments := self._in_order(speaker))[0].talk not in active:
+                    continue
+                acoustic, pairs = self.adapt(speaker), []
+                for own in segments:
+                    voice = (acoustic or AdaptedModels()).for_fold(own.fold).acoustic_model
+                    words = language.get(own.talk, AdaptedModels()).for_fold(own.fold)
+                    decoder = decoders.get((own.talk, own.fold), own.talk.decoder)
+                    pairs.append((Models(decoder, voice or self.base, words.language_model), own))
+                if search and (
+                    acoustic or any((own.talk, own.fold) in decoders for own in segments)
+                ):
+                    yield from pairs
+                else:
+                    self._rescore(pairs, relabel)
+
+        self._search(to_search(), relabel)
 
     def adapt(self, speaker: str) -> AdaptedModels | None:
         """The speaker's acoustic models, and their profile; None if there is too little speech."""
@@ -138,76 +180,103 @@ class Passes:
                     decoders[talk, fold] = made[model]
         return decoders
 
-    def _recognise(
-        self,
-        segments: Sequence[Segment],
-        acoustic: AdaptedModels,
-        decoders: _Decoders,
-        language: dict[Talk, AdaptedModels],
-        relabel: bool,
-    ) -> None:
-        def recognise(batch: list[Segment]) -> None:
-            talk, fold = batch[0].talk, batch[0].fold
-            model = acoustic.for_fold(fold).acoustic_model or self.base
-            decode = partial(
-                decoders.get((talk, fold), talk.decoder).recognise,
-                acoustic_model=model,
-                language_model=language.get(talk, AdaptedModels()).for_fold(fold).language_model,
-            )
-            features = [segment.load_features() for segment in batch]
-            for segment, found in zip(batch, halving(decode, features)):
-                if found is not None:
-                    segment.store_recognition(found)
-                elif segment.end - segment.start > 1:
-                    logger.warning(
-                        "%s: no words fit %.1f-%.1f s", talk.name, segment.start, segment.end
-                    )
-                if relabel and segment.is_recognised:
-                    self._label(model, segment)
-                self.advance(segment.end - segment.start)
+    @property
+    def _is_mixed(self) -> bool:
+        return self.model.device.type != "cpu" or self.talks[0].decoder.engine.name == "k2"
 
-        self.workers.each(recognise, self._batches(segments))
+    @property
+    def _batch_frames(self) -> int:
+        on_cpu = self.model.device.type == "cpu"
+        return self.talks[0].decoder.engine.cpu_batch_frames if on_cpu else GPU_BATCH_FRAMES
 
-    def _batches(self, segments: Sequence[Segment]) -> list[list[Segment]]:
-        """Each is of one talk and one fold, and so has one acoustic and one language model."""
+    def _in_order(self, speaker: str) -> list[Segment]:
+        """Those that share their models come together."""
         places = {talk: place for place, talk in enumerate(self.talks)}
+        return sorted(self._by_speaker[speaker], key=lambda own: (places[own.talk], own.fold or 0))
 
-        def kind(segment: Segment) -> tuple[int, int]:
-            return places[segment.talk], segment.fold or 0
+    def _search(self, segments: Iterable[tuple[Models, Segment]], relabel: bool) -> None:
+        def recognise(batch: Batch) -> None:
+            features = [(models, segment.load_features()) for models, segment in batch]
+            found = halving(recognise_pooled, features)
+            for (_, segment), own in zip(batch, found, strict=True):
+                if own is not None:
+                    segment.store_recognition(own)
+                elif segment.end - segment.start > 1:
+                    times = segment.start, segment.end
+                    logger.warning("%s: no words fit %.1f-%.1f s", segment.talk.name, *times)
+                self.advance(segment.end - segment.start)
+            if relabel:
+                self._label(batch, found)
 
-        frames = _CPU_BATCH_FRAMES if self.model.device.type == "cpu" else GPU_BATCH_FRAMES
-        alike = (list(same) for _, same in groupby(sorted(segments, key=kind), kind))
-        return [batch for same in alike for batch in in_batches(same, frames)]
+        self.workers.each(recognise, filled_batches(segments, self._batch_frames, self._is_mixed))
 
-    def _label(self, model: AcousticModel, segment: Segment) -> None:
-        with segment.talk.decoder.timer("statistics"):
-            segment.labelled = self.adaptation.label(
-                segment.recognised(model), segment.fold, segment.talk.store, segment
-            )
+    def _rescore(self, segments: Batch, relabel: bool) -> None:
+        """Score the lattices of one speaker's `segments` with their new models."""
 
-    def _rescore(
-        self, language: dict[Talk, AdaptedModels], relabel: bool, batch: list[Segment]
-    ) -> None:
-        talk, fold = batch[0].talk, batch[0].fold
-        if talk in language:
-            model = language[talk].for_fold(fold).language_model
-            recognised = [segment for segment in batch if segment.is_recognised]
-            rescore = partial(talk.decoder.rescore_batch, language_model=model)
-            lattices = [segment.load_recognition().lattice for segment in recognised]
-            for segment, found in zip(recognised, halving(rescore, lattices), strict=True):
-                segment.store_recognition(found)
-                if relabel:
-                    self._label(self.base, segment)
-        for segment in batch:
-            self.advance(segment.end - segment.start)
+        def rescored(batch: Sequence[tuple[Models, Segment]]) -> list[Recognition]:
+            decoder, voice, language_model = batch[0][0]
+            lattices = [segment.load_searched() for _, segment in batch]
+            if voice is not self.base:
+                features = [segment.load_features() for _, segment in batch]
+                with decoder.timer("scoring"):
+                    mixtures = cast(GaussianMixtures, voice)
+                    lattices = with_acoustic_scores(decoder, mixtures, features, lattices)
+            return decoder.rescore_batch(lattices, language_model)
 
-    def _changed_share(self, before: list[list[str]]) -> float:
-        pairs = [
-            pair
-            for old, segment in zip(before, self.segments)
-            for pair in align_words(old, [word.text for word in segment.words])
+        def rescore(batch: Batch) -> None:
+            found = []
+            for alike in filled_batches(batch, frames, mixed=False):
+                found += halving(rescored, alike)
+            for (_, segment), own in zip(batch, found, strict=True):
+                segment.store_recognition(own, is_searched=False)
+            if relabel:
+                self._label(batch, found)
+
+        changed = [
+            (models, own)
+            for models, own in segments
+            if own.is_recognised and models != Models(models.decoder, self.base)
         ]
-        return sum(old != new for old, new in pairs) / max(1, len(pairs))
+        on_gpu = self.model.device.type != "cpu"
+        frames = GPU_BATCH_FRAMES if on_gpu else _CPU_RESCORING_FRAMES
+        self.workers.each(rescore, filled_batches(changed, frames, on_gpu))
+        self.advance(sum(segment.end - segment.start for _, segment in segments))
+
+    def _label(self, batch: Batch, found: Sequence[Recognition | None] = ()) -> None:
+        """`found` spares reading the segments' lattices again."""
+        heard = [row for row in zip_longest(batch, found) if row[0][1].is_recognised]
+        segments = [segment for (_, segment), _ in heard]
+        with self._executor.timer("statistics"):
+            labelled = self.adaptation.label_batch(
+                [
+                    segment.recognised(models.acoustic_model, own)
+                    for (models, segment), own in heard
+                ],
+                [(segment.fold, segment.talk.store, segment) for segment in segments],
+            )
+        for segment, own in zip(segments, labelled, strict=True):
+            segment.labelled = own
+
+
+def _sharing_speakers(talks: Sequence[Talk]) -> list[list[Talk]]:
+    groups: list[tuple[set[str], list[Talk]]] = []
+    for talk in talks:
+        speakers, members = {segment.speaker for segment in talk.segments}, [talk]
+        for theirs, others in [group for group in groups if group[0] & speakers]:
+            groups.remove((theirs, others))
+            speakers, members = speakers | theirs, others + members
+        groups.append((speakers, members))
+    return [members for _, members in groups]
+
+
+def _changed_share(talks: Sequence[Talk], before: dict[Segment, list[str]]) -> float:
+    pairs = [
+        pair
+        for talk in talks
+        for segment in talk.segments
+        for pair in align_words(before.get(segment, []), [word.text for word in segment.words])
+    ]
+    return sum(old != new for old, new in pairs) / max(1, len(pairs))
 
 
 def _labelled(segments: Sequence[Segment]) -> list[LabelledSegment]:

@@ -27,7 +27,7 @@ from asradapt.runtime.timing import Seconds
 from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
 from asradapt.search.recognition import Recognition
-from asradapt.transcript.words import Transcript, Utterance, Word
+from asradapt.transcript.words import Transcript, Utterance, Word, within
 
 if TYPE_CHECKING:
     from lhotse import MonoCut, Recording
@@ -127,7 +127,9 @@ class Segment:
 
     def load_features(self) -> Tensor:
         """(frames, dim), on the model's device."""
-        return self.talk.store[self, "features"]["features"].to(self.talk.decoder.model.device)
+        features = self.talk.store[self, "features"]["features"]
+        device = self.talk.decoder.model.device
+        return features if features.device == device else features.to(device)
 
     def store_features(self, features: Tensor) -> None:
         self.talk.store[self, "features"] = {"features": features}
@@ -136,35 +138,43 @@ class Segment:
     def load_recognition(self) -> Recognition:
         return Recognition(self._load_lattice("lattice"), self.talk.decoder.pronunciations)
 
+    def load_searched(self) -> Lattice:
+        """The latest search's lattice. Each rescoring prunes, so all start from this one."""
+        return self._load_lattice("searched")
+
     def _load_lattice(self, key: str) -> Lattice:
         return Lattice(**{name: part.numpy() for name, part in self.talk.store[self, key].items()})
 
-    def store_recognition(self, found: Recognition) -> None:
+    def store_recognition(self, found: Recognition, is_searched: bool = True) -> None:
         """Keep the lattice, and take its best path for `words`."""
         tensors = {name: torch.from_numpy(own) for name, own in vars(found.lattice).items()}
         if not self.is_recognised:
             self.talk.store[self, "first pass"] = tensors
+        if is_searched:
+            self.talk.store[self, "searched"] = tensors
         self.talk.store[self, "lattice"] = tensors
         model, first_pass = self.talk.decoder.model, self._load_lattice("first pass")
         self.words = found.timed_words(
             self.start, model.front_end.frame_shift, model.calibration, first_pass
         )
 
-    def recognised(self, acoustic_model: AcousticModel) -> RecognisedSegment:
-        """With the alignment of its known words, if it has them and they fit."""
+    def recognised(
+        self, acoustic_model: AcousticModel, found: Recognition | None = None
+    ) -> RecognisedSegment:
+        """With the alignment of its known words, if it has them and they fit.
+
+        `found` is its latest recognition, if the caller has that at hand.
+        """
         decoder, features, reference = self.talk.decoder, self.load_features(), None
         if self.known_words is not None:
             spoken = with_hesitations(self.known_words, [word.text for word in self.words])
             sentence = decoder.word_graph(spoken)
             reference = decoder.align([features], [sentence], acoustic_model)[0]
-        others = [
-            [word for word in words if self.start <= (word.start + word.end) / 2 < self.end]
-            for words in self.talk.others
-        ]
+        others = [within(words, self.start, self.end) for words in self.talk.others]
         return RecognisedSegment(
             self.start,
             features,
-            self.load_recognition(),
+            found or self.load_recognition(),
             decoder,
             acoustic_model,
             reference,

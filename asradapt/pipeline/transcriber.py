@@ -24,14 +24,14 @@ from asradapt.formats.profile import Profile, mixtures_of
 from asradapt.lexicon.lexicon import Pronunciation
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.pipeline.defaults import default_adaptation
-from asradapt.pipeline.enrolment import for_known_words, learn_profile, of_one_speaker
+from asradapt.pipeline.enrolment import learn_profile, of_one_speaker
 from asradapt.pipeline.passes import Passes
 from asradapt.pipeline.supervision import NOTHING_FITS, assign_known_words
 from asradapt.pipeline.talk import Talk
 from asradapt.pipeline.trial_run import try_user_classes
 from asradapt.recognisers.base import Recogniser, Speech
 from asradapt.runtime.devices import checked_device
-from asradapt.runtime.stores import DiskStore
+from asradapt.runtime.stores import Budget, DeviceStore
 from asradapt.runtime.workers import Workers, available_cores
 from asradapt.search.calibration import warn_of_bad_fit
 from asradapt.search.decoder import Decoder
@@ -102,6 +102,7 @@ class Transcriber(Recogniser):
         self.adaptation = (Adaptation() if adaptation is None else adaptation).to(self.model.device)
         self.segmenter = segmenter or PauseSegmenter()
         self.others = others
+        self.budget = Budget()
         self.pronouncer = pronouncer or Pronouncer(self.model.lexicon)
         if self.adaptation.acoustic:
             mixtures_of(self.model)
@@ -132,6 +133,11 @@ class Transcriber(Recogniser):
     @property
     def most_passes(self) -> int:
         return 1 + self.adaptation.iterations
+
+    @property
+    def pools_talks(self) -> bool:
+        """Whether unrelated recordings should come to `run` together, to fill a GPU's batches."""
+        return self.model.device.type != "cpu" and type(self).results is Transcriber.results
 
     def transcribe(
         self, audio: str | Path, *, notes: str | Path | None = None, jobs: int | None = None
@@ -213,14 +219,16 @@ class Transcriber(Recogniser):
         advance: Callable[[float], None] = _ignore,
     ) -> tuple[Profile | None, list[Failure]]:
         """A profile from those of one speaker's `jobs` that can be used, and the others' faults."""
-        adaptation = for_known_words(self.adaptation)
+        if not self.adaptation.acoustic:
+            raise AsrAdaptError("a profile needs an acoustic update, such as acoustic=best")
+        adaptation = self.adaptation.for_known_words()
         with self.opened(jobs, workers) as opened:
             failures = [failure for failure in opened if isinstance(failure, Failure)]
             if not (talks := [talk for talk in opened if isinstance(talk, Talk)]):
                 return None, failures
             profile, unfit = learn_profile(talks, adaptation, speaker, workers, advance)
             if profile is not None and self.profile is not None:
-                profile = replace(profile, lessons=self.profile.lessons)
+                profile = profile.with_course_of(self.profile)
             return profile, failures + unfit
 
     def align_job(
@@ -266,7 +274,7 @@ class Transcriber(Recogniser):
         scratch: Path | None = None,
         advance: Callable[[float], None] = _ignore,
     ) -> list[Result | Failure]:
-        """Recordings that share speakers, together. `advance` hears of the audio as it is done."""
+        """Recordings, with all that share their speakers. `advance` hears of finished audio."""
         with self.opened(jobs, workers, scratch) as opened:
             talks = [talk for talk in opened if isinstance(talk, Talk)]
             results = iter(list(self.results(talks, workers, advance)) if talks else ())
@@ -276,26 +284,29 @@ class Transcriber(Recogniser):
     def opened(
         self, jobs: Sequence[Job], workers: Workers, scratch: Path | None = None
     ) -> Iterator[list[Talk | Failure]]:
-        """Each job as a talk, whose features and lattices wait on disk until the block ends."""
+        """Each job as a talk, whose features and lattices are kept until the block ends."""
         with tempfile.TemporaryDirectory(prefix="asradapt-", dir=scratch) as folder:
             opened = [self.open(job, workers, Path(folder)) for job in jobs]
-            yield opened
-            for talk in opened:
-                if isinstance(talk, Talk):
-                    # A talk and its segments form a cycle, which must not keep a graph alive.
+            try:
+                yield opened
+            finally:
+                for talk in (talk for talk in opened if isinstance(talk, Talk)):
+                    # A talk and its segments form a cycle, which must not keep these alive.
                     talk.decoder = self.decoder
+                    if isinstance(talk.store, DeviceStore):
+                        talk.store.release()
 
     def results(
         self, talks: Sequence[Talk], workers: Workers, advance: Callable[[float], None]
     ) -> Iterable[Result]:
         passes = Passes(talks, self.adaptation, workers, advance)
-        transcripts = {name: [talk.transcript() for talk in talks] for name in passes}
-        for place, talk in enumerate(talks):
-            speakers = dict.fromkeys(segment.speaker for segment in talk.segments)
-            profiles = [passes.profiles[name] for name in speakers if name in passes.profiles]
-            by_pass = {name: found[place] for name, found in transcripts.items()}
+        transcripts: dict[Talk, dict[str, Transcript]] = {talk: {} for talk in talks}
+        for name in passes:
+            for talk in passes.active:
+                transcripts[talk][name] = talk.transcript()
+        for talk in talks:
             warn_of_bad_fit(talk.transcript(), self.model.name)
-            yield Result(by_pass, talk.added_words, profiles)
+            yield Result(transcripts[talk], talk.added_words, passes.profiles_of(talk))
 
     def open(self, job: Job, workers: Workers, scratch: Path) -> Talk | Failure:
         """Read a recording into segments, with a decoder that knows its notes and its words."""
@@ -309,12 +320,10 @@ class Transcriber(Recogniser):
             return Failure(job.source.input, str(error).removeprefix(f"{job.source.input}: "))
 
     def new_talk(self, job: Job, workers: Workers, scratch: Path) -> Talk:
-        talk = Talk(job, self.decoder, DiskStore(scratch))
+        talk = Talk(job, self.decoder, DeviceStore(scratch, self.budget))
         workers.run(partial(self._add_words, talk))
         talk.read(self.segmenter, workers, scratch)
-        job = replace(talk.job, known_words=None)
-        spans = [Span(part.start, part.end, part.speaker) for part in talk.segments]
-        speech = Speech(job.source, spans, workers, scratch, job.notes, self.profile)
+        job, speech = replace(talk.job, known_words=None), self.speech_of(talk, workers, scratch)
         talk.others = [
             other.recognise(speech)
             if isinstance(other, Recogniser)
@@ -322,6 +331,12 @@ class Transcriber(Recogniser):
             for other in self.others
         ]
         return talk
+
+    def speech_of(self, talk: Talk, workers: Workers, scratch: Path) -> Speech:
+        """What a second recogniser is given."""
+        spans = [Span(part.start, part.end, part.speaker) for part in talk.segments]
+        job, read = talk.job, self.pronouncer.reader
+        return Speech(job.source, spans, workers, scratch, job.notes, self.profile, read)
 
     def _add_words(self, talk: Talk) -> None:
         if talk.job.notes:

@@ -33,7 +33,7 @@ def try_user_classes(decoder: Decoder, adaptation: Adaptation, num_others: int) 
     segment = RecognisedSegment(
         0.0, features, found, decoder, mixtures, reference, [[]] * num_others
     )
-    adaptation.step_posteriors(segment)
+    adaptation.batch_posteriors([segment])
     if isinstance(mixtures, GaussianMixtures):
         statistics = accumulate(mixtures, features, viterbi_posteriors(found), for_fmllr=True)
         for step in adaptation.acoustic:

@@ -6,6 +6,7 @@ defaults:
 
 adaptation:
   folds: 8
-  iterations: 3
+  iterations: 2
+  searches: 1
   min_change: 0.05
   min_seconds: 6.0

@@ -14,3 +14,4 @@ step_weightings:
     alpha: 100.0
     beta: ${weighting.beta}
     lm_order: ${weighting.lm_order}
+    masked: ${weighting.masked}

@@ -7,6 +7,7 @@ defaults:
 
 adaptation:
   iterations: 2
+  searches: null
   min_change: 0.0
   word_counts: best
   search_with_language: true

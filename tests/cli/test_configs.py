@@ -37,6 +37,8 @@ def test_recognition_builds(choice, small_model, tmp_path, monkeypatch):
     (tmp_path / "talk.ctm").write_text("talk 1 0 1 sea\n")
     config = composed("transcribe", choice, "input=talk.wav", "search=cpu")
     config.model, config.topics = str(small_model), str(tmp_path)
+    if OmegaConf.is_missing(config, "second_model"):
+        config.second_model = str(small_model)
     if choice.startswith("weighting="):
         config.adaptation.supervised, config.others = True, [str(tmp_path / "talk.ctm")]
     transcriber = assembly.build_transcriber(config)

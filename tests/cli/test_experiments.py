@@ -25,10 +25,11 @@ def clip(pieces, tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_an_experiment_adapts_and_hears_the_words(name, transcribe, clip):
+def test_an_experiment_adapts_and_hears_the_words(name, transcribe, clip, small_model):
     stm = clip / "talk.stm"
     settings = {"adaptation.min_seconds": 0}
-    settings |= {"topics": clip / "topics"} if name == "topic_classes" else {}
+    settings |= {"topics": clip / "topics"} if name in ("topic_classes", "lussier2004") else {}
+    settings |= {"second_model": small_model} if name == "nakagawa2005" else {}
     settings |= {"neural.model": "openai/whisper-tiny"} if name.startswith("lecture") else {}
     run = transcribe(clip / "talk.wav", experiment=name, reference=stm, segments=stm, **settings)
     assert run.status == 0, run.err

@@ -16,7 +16,7 @@ def simulation(monkeypatch):
 
         def prepare_and_enter(*arguments):
             prepare(*arguments)
-            SimulatedGpu(mode.waits).__enter__()
+            SimulatedGpu(mode.waits, mode.counts).__enter__()
 
         monkeypatch.setattr(workers, "_prepare_thread", prepare_and_enter)
         yield mode

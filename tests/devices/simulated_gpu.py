@@ -4,6 +4,8 @@ Tensors "on" it say that their device is cuda:0. As on a GPU, it is an error to 
 tensors or to hand them to NumPy, and each call that would make the host wait for a result is noted.
 """
 
+from collections import Counter
+
 import torch
 from torch import Tensor
 from torch.nn import Parameter
@@ -53,11 +55,15 @@ def as_tf32(value):
 
 
 class SimulatedGpu(TorchFunctionMode):
-    """Holds in the thread that enters it. `waits` lists the names of the calls that would wait."""
+    """Holds in the thread that enters it. `waits` lists the names of the calls that would wait.
 
-    def __init__(self, waits=None, tf32=False):
+    `counts` has the `uploads`, and the `operations`: calls that give a tensor on the device.
+    """
+
+    def __init__(self, waits=None, counts=None, tf32=False):
         super().__init__()
         self.waits, self.tf32 = [] if waits is None else waits, tf32
+        self.counts = Counter() if counts is None else counts
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
         kwargs, name = dict(kwargs or {}), function.__name__
@@ -78,6 +84,7 @@ class SimulatedGpu(TorchFunctionMode):
             if self.tf32 and name in PRODUCTS:
                 args = [as_tf32(value) for value in args]
         result = function(*args, **kwargs)
+        self.counts["operations"] += on_gpu and any(True for _ in tensors_in(result))
         return placed(result) if on_gpu else result
 
     def _check(self, name, inputs):
@@ -104,4 +111,6 @@ class SimulatedGpu(TorchFunctionMode):
                 on_gpu = torch.device(value).type == "cuda"
         if was_on_gpu and not on_gpu:
             self.waits.append("cpu")
+        self.counts["uploads"] += on_gpu and not was_on_gpu
+        self.counts["operations"] += on_gpu and was_on_gpu and dtype != tensor.dtype
         return placed(tensor.to(dtype, copy=on_gpu != was_on_gpu), on_gpu)

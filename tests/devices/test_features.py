@@ -18,7 +18,7 @@ from asradapt.features.lpc import LpcMelCepstra
 from asradapt.features.mfcc import Mfcc
 from asradapt.features.spliced import Spliced
 from asradapt.pipeline.talk import Talk
-from asradapt.runtime.stores import DiskStore
+from asradapt.runtime.stores import Budget, DeviceStore
 from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
 from asradapt.search.engines import make_engine
@@ -88,7 +88,7 @@ def read(tmp_path):
 
         front_end.register_forward_pre_hook(note)
         model = toy.speech_model().replace(front_end=front_end).to(device)
-        talk = Talk(job, Decoder(model, make_engine("cpu")), DiskStore(tmp_path))
+        talk = Talk(job, Decoder(model, make_engine("cpu")), DeviceStore(tmp_path, Budget()))
         if waits:
             waits.clear()
         with Workers(1) as workers:
@@ -104,7 +104,7 @@ def read(tmp_path):
 
 
 def assert_same(found, expected):
-    assert_close(found, expected, atol=2e-3, rtol=1e-4)
+    assert_close([own.cpu() for own in found], expected, atol=2e-3, rtol=1e-4)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -122,7 +122,7 @@ def test_a_users_front_end_sees_no_padding(device, read, name):
     assert_same(found, read("cpu", USERS[name]())[0])
 
 
-@pytest.mark.parametrize(("front_end", "waits"), [(Mfcc, 1), (Centred, 2 * 8)])
+@pytest.mark.parametrize(("front_end", "waits"), [(Mfcc, 0), (Centred, 8)])
 def test_how_often_reading_waits(simulation, read, front_end, waits):
     read(GPU, front_end(), simulation.waits)
     assert len(simulation.waits) == waits, simulation.waits

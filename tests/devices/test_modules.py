@@ -59,7 +59,7 @@ MODULES = {
 UPDATES = {
     "map": (Map(5.0, 10.0, 20.0, 0.3), 0),
     "mllr": (Mllr([1, 2, 4], min_frames=1, scale_variances=True), 2),
-    "fmllr": (Fmllr(min_frames=1), 0),
+    "fmllr": (Fmllr(min_frames=1), 1),
 }
 
 
@@ -131,8 +131,7 @@ def test_torchs_own_meta_device_agrees_that_nothing_reads_a_value():
     for module, inputs, waits in (case() for case in MODULES.values()):
         if not waits:
             assert call_on("meta", module, inputs).shape == module(*inputs).shape
-    for name in ("map", "fmllr"):
-        assert all(tensor.is_meta for tensor in adapted("meta", UPDATES[name][0]).buffers())
+    assert all(tensor.is_meta for tensor in adapted("meta", UPDATES["map"][0]).buffers())
 
 
 def test_the_simulation_refuses_and_counts_what_a_gpu_would(simulation):

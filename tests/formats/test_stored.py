@@ -15,6 +15,7 @@ from asradapt.runs.earlier_files import set_aside_changed
 from asradapt.runs.run_folder import RunFolder
 from asradapt.transcript.json_file import read_transcript
 from asradapt.weighting.learned import LearnedWeighting
+from asradapt.weighting.posterior import PosteriorConfidence
 
 V1 = Path(__file__).parent / "stored" / "v1"
 V2 = V1.with_name("v2")
@@ -64,6 +65,25 @@ def test_online_state():
     online.correct(0, "a cab")
     online.recognise(np.zeros(1600, np.float32), 16000, "ann")
     assert online.num_utterances == 3
+
+
+def test_online_state_with_weights_for_each_step():
+    steps = {"mllr": asradapt.Mllr([1]), "map": asradapt.Map(10.0)}
+    adaptation = asradapt.Adaptation(steps, step_weightings={"mllr": PosteriorConfidence(0.0, 9.0)})
+    transcriber = asradapt.Transcriber.load(V1 / "bundle", adaptation=adaptation, search="cpu")
+    online = asradapt.OnlineTranscriber.load(V2 / "stream.state", transcriber)
+    adapted = online.profile("ann").applied_to(transcriber.model)
+    assert total_score(adapted) == pytest.approx(-95529.5546875, abs=0.5)
+    online.correct(0, "a cab")
+    assert online.num_utterances == 2
+
+
+def test_profile_with_a_tuning():
+    profile = asradapt.Profile.load(V2 / "tuned.profile", asradapt.load_model(V1 / "bundle"))
+    assert profile.tunings["5a5ddded18b73075"][:, :2].tolist() == [
+        [0, 1 / 1024],
+        [0.375, 385 / 1024],
+    ]
 
 
 def test_run_folder():

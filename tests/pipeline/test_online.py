@@ -54,6 +54,20 @@ def test_running_statistics_equal_those_taken_at_once():
     torch.testing.assert_close(running.model.means, expected.means, atol=1e-4, rtol=1e-4)
 
 
+def test_each_step_takes_its_own_weights():
+    base, steps = decoder().acoustic_model, [Map(5.0), Map(None, weight_prior=5.0)]
+    features = torch.randn(50, 39, generator=torch.Generator().manual_seed(0))
+    labels = StatePosteriors.from_alignment(torch.arange(50))
+    weighted = Labelled(
+        features, labels._replace(weights=torch.tensor([[3.0], [0.5]]).expand(2, 50))
+    )
+    running = RunningSpeaker(base, Adaptation(steps))
+    running.add(weighted)
+    running.update([weighted])
+    running.add(weighted)
+    assert [float(total.num_frames) for total in running._totals] == pytest.approx([300, 50])
+
+
 @pytest.mark.parametrize("update_every", [1, 2])
 def test_a_resumed_stream_equals_an_uninterrupted_one(tmp_path, update_every):
     shared, weighting = transcriber(language=NgramCache()), ErrorWeighted()

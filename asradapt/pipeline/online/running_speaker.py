@@ -22,10 +22,18 @@ _MODEL_PARTS = ("means", "covariances", "weights", "transform")
 
 
 class Labelled(NamedTuple):
-    """An utterance's features (frames, dim) and its weighted labels."""
+    """An utterance's features (frames, dim) and its labels.
+
+    Their weights are (steps, entries), or (entries,) where all steps take the same.
+    """
 
     features: Tensor
     posteriors: StatePosteriors
+
+    def for_step(self, place: int) -> "Labelled":
+        weights = self.posteriors.weights
+        own = self.posteriors._replace(weights=weights[place] if weights.dim() == 2 else weights)
+        return Labelled(self.features, own)
 
 
 class RunningSpeaker:
@@ -80,8 +88,10 @@ class RunningSpeaker:
             self.model, self._refit_frames = running[-1].after, self.num_frames
 
     def _statistics(self, utterance: Labelled) -> list[Statistics]:
-        running = zip(self._steps[self._first_running :], self._inputs)
-        return [_accumulated(step, model, utterance) for step, model in running]
+        return [
+            _accumulated(self._steps[place], model, utterance.for_step(place))
+            for place, model in enumerate(self._inputs, start=self._first_running)
+        ]
 
     def state(self) -> tuple[dict[str, Any], Arrays]:
         """Plain values and exact arrays, for `restore`."""

@@ -13,7 +13,7 @@ from asradapt.pipeline.online.running_speaker import as_arrays, as_tensors
 from asradapt.pipeline.online.stream import KeptUtterance, Stream
 from asradapt.runtime.cache import Arrays, content_key
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _KIND = "on-line state"
 

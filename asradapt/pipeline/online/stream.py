@@ -8,7 +8,6 @@ from torch import Tensor
 
 from asradapt.acoustic.base import AcousticModel
 from asradapt.acoustic.gmm import GaussianMixtures
-from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.frame_weighting import FrameWeighting, RecognisedSegment
 from asradapt.adaptation.language.counts import WordCounts
 from asradapt.adaptation.language.lattice_counts import word_counts
@@ -25,7 +24,8 @@ from asradapt.transcript.words import Word
 
 CORRECTABLE = 500
 """So many of the latest utterances can be corrected."""
-_MOST_NGRAMS = 50_000
+_MOST_NGRAMS = 300_000
+"""Several hours of speech. Past that, the lightest counts are dropped to bound the work."""
 
 
 @dataclass
@@ -58,11 +58,7 @@ class Stream:
         adaptation = transcriber.adaptation
         if update_every is not None and (not isinstance(update_every, int) or update_every < 1):
             raise AsrAdaptError(f"update_every={update_every} must be 1 or more, or null")
-        if adaptation.step_names:
-            raise AsrAdaptError("on-line adaptation takes one weighting, not step_weightings")
-        if corrections is None and adaptation.supervised:
-            corrections = adaptation.weighting
-        self._supervised = Adaptation((), corrections, labels=adaptation.labels, supervised=True)
+        self._supervised = adaptation.for_known_words(corrections)
         if adaptation.weighting.needs_others or self._supervised.weighting.needs_others:
             raise AsrAdaptError("on-line transcription has no second recogniser to agree with")
         self.adaptation, self._pronouncer = adaptation, transcriber.pronouncer
@@ -109,8 +105,7 @@ class Stream:
             counts = WordCounts()
             if adaptation.language is not None:
                 counts = word_counts(found, adaptation.word_counts).to(self.model.device)
-            posteriors = adaptation.posteriors(heard) if adaptation.acoustic else None
-            self._relabel(self.length - 1, posteriors, counts)
+            self._relabel(self.length - 1, adaptation.batch_posteriors([heard])[0], counts)
         return found.timed_words(
             utterance.start, self.model.front_end.frame_shift, self.model.calibration
         )
@@ -130,7 +125,7 @@ class Stream:
             return False
         heard = RecognisedSegment(utterance.start, utterance.features, found, decoder, model, known)
         counts = WordCounts.from_sentences(decoder.language_model, [words])
-        self._relabel(index, self._supervised.posteriors(heard), counts)
+        self._relabel(index, self._supervised.batch_posteriors([heard])[0], counts)
         return True
 
     def _decode(self, utterance: KeptUtterance) -> Recognition | None:
