@@ -7,7 +7,7 @@ Ney, "Joint-sequence Models for Grapheme-to-phoneme Conversion".
 
 import dataclasses
 import heapq
-from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +25,9 @@ _ORDER = 7
 _EM_ITERATIONS = 6
 _BEAM_SIZE = 16
 _BEAM_WIDTH = 12.0
+_REMEMBERED_STATES = 50_000
+_Arc = tuple[float, int, int]
+"""Its score, its target and its graphone."""
 
 
 class GraphoneModel:
@@ -42,6 +45,7 @@ class GraphoneModel:
         self._ranges: dict[str, tuple[int, int]] = {}
         for position, (letter, *_) in enumerate(graphones):
             self._ranges[letter] = self._ranges.get(letter, (position,))[0], position + 1
+        self._arcs = lru_cache(_REMEMBERED_STATES)(self._find_arcs)
 
     def knows(self, letter: str) -> bool:
         return letter in self._ranges
@@ -53,11 +57,12 @@ class GraphoneModel:
             extended: dict[tuple[int, tuple[str, ...]], float] = {}
             best = -np.inf
             for (state, phones), score in beam.items():
-                for graphone, target, total in self._arcs(state, letter, score):
-                    if total > best - _BEAM_WIDTH:
-                        best = max(best, total)
-                        key = target, self._phones[graphone] + phones
-                        extended[key] = max(total, extended.get(key, total))
+                for arc_score, target, graphone in self._arcs(state, letter):
+                    if (total := score + arc_score) <= best - _BEAM_WIDTH:
+                        break
+                    best = max(best, total)
+                    key = target, self._phones[graphone] + phones
+                    extended[key] = max(total, extended.get(key, total))
             beam = dict(heapq.nlargest(_BEAM_SIZE, extended.items(), key=lambda item: item[1]))
         scores: dict[tuple[str, ...], float] = {}
         for (state, phones), score in beam.items():
@@ -65,21 +70,17 @@ class GraphoneModel:
             scores[phones] = float(np.logaddexp(total, scores.get(phones, -np.inf)))
         return sorted((item for item in scores.items() if item[0]), key=lambda item: -item[1])
 
-    def _arcs(self, state: int, letter: str, score: float) -> Iterator[tuple[int, int, float]]:
-        graph, taken = self._graph, set()
-        while state != NO_BACKOFF:
-            first, last = self._first_arc[state : state + 2].tolist()
-            arcs = slice(*(first + graph.words[first:last].searchsorted(self._ranges[letter])))
-            for graphone, target, arc_score in zip(
-                graph.words[arcs].tolist(),
-                graph.targets[arcs].tolist(),
-                graph.scores[arcs].tolist(),
-            ):
-                if graphone not in taken:
-                    taken.add(graphone)
-                    yield graphone, target, score + arc_score
-            score += float(graph.backoff_scores[state])
-            state = int(graph.backoff_targets[state])
+    def _find_arcs(self, state: int, letter: str) -> list[_Arc]:
+        """The best `_BEAM_SIZE`, best first, with those that backing off reaches."""
+        graph = self._graph
+        first, last = self._first_arc[state : state + 2].tolist()
+        own = slice(*(first + graph.words[first:last].searchsorted(self._ranges[letter])))
+        columns = [column[own].tolist() for column in (graph.scores, graph.targets, graph.words)]
+        arcs: list[_Arc] = list(zip(*columns))
+        if (lower := int(graph.backoff_targets[state])) != NO_BACKOFF:
+            backoff, below = float(graph.backoff_scores[state]), self._arcs(lower, letter)
+            arcs += [(backoff + score, to, at) for score, to, at in below if at not in columns[2]]
+        return sorted(arcs, reverse=True)[:_BEAM_SIZE]
 
 
 def train_graphones(lexicon: Lexicon) -> Arrays:

@@ -21,17 +21,20 @@ from asradapt.graph.search_graph import SearchGraph
 from asradapt.language.word_graph import WordGraph
 from asradapt.lattice import paths
 from asradapt.lattice.trellis import Trellis
-from asradapt.search.engine import Beams, Engine
+from asradapt.search.cpu_engine import CpuEngine
+from asradapt.search.engine import Beams, Engine, PathSums
 from asradapt.search.state_lattice import StateLattice
 from asradapt.training.chunks import FRAMES, Chunk, Example, phone_lengths
 from asradapt.training.state import TrainingState
+from asradapt.training.viterbi_kernel import best_arcs
 
 # Scores are not scaled here, so beams are about ten times a decoder's.
 _BEAMS = (150.0, 1500.0)
 _MAX_ACTIVE, _MIN_ACTIVE = 10_000, 10
 _BEST_PATH_BEAM, _POSTERIOR_BEAM = 0.5, 12.0
 _SILENCE_PENALTY = 1.0
-_BATCH_ON_GPU = 32
+_BATCH_ON_GPU, _BATCH_ON_CPU = 64, 8
+"""Utterances in a call of the engine. Each is scored for the states of all, which a CPU feels."""
 
 
 class Expectations(NamedTuple):
@@ -73,12 +76,22 @@ class Aligner:
         return _with_visits(chunk, [self._equal_visits(example) for example in chunk.examples])
 
     def viterbi(self, chunk: Chunk) -> Chunk:
+        mixtures = self._mixtures
+        arguments = (mixtures.means, self._parameters, mixtures.weights)
+        if type(self._engine) is CpuEngine and gmm_kernel.applies(*arguments, mixtures.codebooks):
+            return _with_visits(chunk, [self._sparse_visits(each) for each in chunk.examples])
         found = self._search(chunk.examples, _BEST_PATH_BEAM)
         return _with_visits(chunk, [each and self._best_visits(each) for each in found])
 
     def forward_backward(self, examples: Sequence[Example]) -> list[Expectations | None]:
-        found = self._search(examples, _POSTERIOR_BEAM)
-        return [each and self._expectations(each) for each in found]
+        results: list[Expectations | None] = []
+        for batch in self._batches(examples):
+            found = list(self._search(batch, _POSTERIOR_BEAM))
+            fitting, device = [each for each in found if each], self._parameters.device
+            scores = [torch.from_numpy(each.scores).to(device) for each in fitting]
+            sums = iter(self._engine.forward_backward([each.trellis for each in fitting], scores))
+            results += [each and self._expectations(each, next(sums)) for each in found]
+        return results
 
     def _word_ids(self, example: Example) -> list[int]:
         return self._table.vocabulary.ids(example.utterance.words)
@@ -95,9 +108,24 @@ class Aligner:
                 return self._visits(phones, begins_word, np.diff(bounds))
         return None
 
+    def _sparse_visits(self, example: Example) -> ndarray | None:
+        if not len(example.features):
+            return None
+        graph, moments = self._graph(example), self._mixtures.moments(example.features)
+        tensors = (moments, self._parameters, self._mixtures.weights)
+        frames, parameters, weights = (each.detach().contiguous().numpy() for each in tensors)
+        for beam in _BEAMS:
+            arcs = best_arcs(graph, frames, parameters, weights, self._codebooks, beam)
+            if arcs is not None:
+                return self._visits_along(graph, arcs)
+        return None
+
     def _best_visits(self, found: _Found) -> ndarray:
         graph, trellis, scores = found
-        arcs = trellis.graph_arcs[paths.best_path(trellis.sources, trellis.targets, scores)[:-1]]
+        best = paths.best_path(trellis.sources, trellis.targets, scores)
+        return self._visits_along(graph, trellis.graph_arcs[best[:-1]])
+
+    def _visits_along(self, graph: SearchGraph, arcs: ndarray) -> ndarray:
         stays = arcs[1:] == graph.first_arc[graph.arcs[arcs[:-1], 0]]
         starts = np.flatnonzero(np.append(True, ~stays))
         entries = arcs[starts]
@@ -113,11 +141,9 @@ class Aligner:
         contexts = np.stack([positions, phones, padded[:-2], padded[2:]], 1).repeat(lengths, 0)
         return np.column_stack([contexts, ranges(0 * lengths, lengths), durations])
 
-    def _expectations(self, found: _Found) -> Expectations:
-        graph, trellis, scores = found
-        device = self._parameters.device
-        [sums] = self._engine.forward_backward([trellis], [torch.from_numpy(scores).to(device)])
-        lattice = StateLattice.from_trellis(trellis, graph, 1.0, device)
+    def _expectations(self, found: _Found, sums: PathSums) -> Expectations:
+        graph, trellis, _ = found
+        lattice = StateLattice.from_trellis(trellis, graph, 1.0, self._parameters.device)
         posteriors = StatePosteriors(*lattice.state_posteriors(sums.posteriors))
         transitions = self._transitions(graph, trellis, sums.posteriors)
         return Expectations(posteriors, transitions, sums.total)
@@ -136,10 +162,12 @@ class Aligner:
         counts.index_add_(0, kinds.to(counts.device), posteriors[first:])
         return counts.view(num_states, durations, 2)
 
+    def _batches(self, examples: Sequence[Example]) -> Iterator[Sequence[Example]]:
+        size = _BATCH_ON_GPU if self._parameters.is_cuda else _BATCH_ON_CPU
+        return (examples[first : first + size] for first in range(0, len(examples), size))
+
     def _search(self, examples: Sequence[Example], lattice_beam: float) -> Iterator[_Found | None]:
-        size = _BATCH_ON_GPU if self._parameters.is_cuda else 1
-        for first in range(0, len(examples), size):
-            batch = examples[first : first + size]
+        for batch in self._batches(examples):
             audible = [example for example in batch if len(example.features)]
             found = iter(self._search_batch(audible, lattice_beam) if audible else ())
             yield from (next(found) if len(example.features) else None for example in batch)

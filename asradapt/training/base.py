@@ -32,3 +32,8 @@ class Stage(torch.nn.Module, ABC):
         for name, value in settings.items():
             if value is not None and not (isinstance(value, int | float) and value > 0):
                 raise AsrAdaptError(f"{type(self).__name__}: {name} must be above 0, not {value!r}")
+
+    def require_share(self, **settings: float) -> None:
+        for name, value in settings.items():
+            if not (isinstance(value, int | float) and 0 <= value <= 1):
+                raise AsrAdaptError(f"{name}={value}: give from 0 to 1")

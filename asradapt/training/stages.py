@@ -94,8 +94,7 @@ class Reestimate(Stage):
             covariance_prior=covariance_prior or None,
             durations=durations,
         )
-        if not (isinstance(covariance_pooling, int | float) and 0 <= covariance_pooling <= 1):
-            raise AsrAdaptError(f"covariance_pooling={covariance_pooling}: give from 0 to 1")
+        self.require_share(covariance_pooling=covariance_pooling)
         self.gaussians = gaussians
         self.min_frames = min_frames
         self.realign_every = realign_every

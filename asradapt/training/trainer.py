@@ -28,6 +28,7 @@ from asradapt.training.data import TrainingData
 from asradapt.training.feature_store import module_key
 from asradapt.training.language import SILENCE, LanguageTraining, UnitSpeller
 from asradapt.training.mixtures import flat_mixtures
+from asradapt.training.pronunciations import with_probabilities_of
 from asradapt.training.state import TrainingState
 
 _LONGEST_UTTERANCE: Seconds = 120.0
@@ -128,6 +129,7 @@ class Trainer:
         else:
             transcripts = [utterance.words for utterance in corpus.utterances if utterance.words]
             lexicon, ngram = language.train(transcripts, units, state.model.hmm.phones)
+            lexicon = with_probabilities_of(state.model.lexicon, lexicon)
         model = state.model.replace(lexicon=lexicon, language_model=ngram).to(self._device)
         return Trained(model, len(utterances) - len(unaligned), [*skipped, *unaligned])
 

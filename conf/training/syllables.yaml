@@ -34,10 +34,13 @@ stages:
     iterations: 5
     gaussians: 4
     min_frames: 300
-    realign_every: null
+    realign_every: 3
   full:
     _target_: asradapt.training.stages.Reestimate
     iterations: 3
     full_covariances: true
     realign_every: 2
     durations: 3
+    covariance_pooling: 0.3
+  pronunciations:
+    _target_: asradapt.training.pronunciations.PronunciationProbabilities

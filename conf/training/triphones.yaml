@@ -14,26 +14,26 @@ stages:
     hours: 0.4
   monophones:
     _target_: asradapt.training.stages.Reestimate
-    iterations: 20
-    gaussians: 12
+    iterations: 24
+    gaussians: 8
   align_monophones:
     _target_: asradapt.training.stages.Align
-    hours: 2.0
+    hours: 2.5
   first_tree:
     _target_: asradapt.training.tying.TieStates
-    states: 800
+    states: 1200
   first_triphones:
     _target_: asradapt.training.stages.Reestimate
-    iterations: 8
+    iterations: 12
     gaussians: 4
     realign_every: 4
   lda:
     _target_: asradapt.training.projections.Lda
   mllt:
     _target_: asradapt.training.projections.Mllt
-    iterations: 9
-    gaussians: 8
-    realign_every: 5
+    iterations: 12
+    gaussians: 6
+    realign_every: 4
   align_triphones:
     _target_: asradapt.training.stages.Align
     hours: null
@@ -42,11 +42,17 @@ stages:
     states: 2000
   triphones:
     _target_: asradapt.training.stages.Reestimate
-    iterations: 12
-    gaussians: 12
+    iterations: 16
+    gaussians: 8
     min_frames: 40
-    realign_every: 9
+    realign_every: 5
   speaker_adaptive:
     _target_: asradapt.training.speaker_adaptive.SpeakerAdaptive
-    iterations: 6
-    realign_every: 5
+    iterations: 8
+    realign_every: 4
+  speaker_independent:
+    _target_: asradapt.training.speaker_adaptive.SpeakerIndependent
+    spread: 1.5
+    covariance_pooling: 0.35
+  pronunciations:
+    _target_: asradapt.training.pronunciations.PronunciationProbabilities
