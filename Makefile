@@ -9,9 +9,13 @@ override K2 := $(value K2)
 override AUDIO := $(value AUDIO)
 override REFERENCE := $(value REFERENCE)
 override STM := $(value STM)
-export K2 AUDIO REFERENCE STM
+override KALDI := $(value KALDI)
+override KALDI_BIN := $(value KALDI_BIN)
+override CORPUS := $(value CORPUS)
+override TEXT := $(value TEXT)
+export K2 AUDIO REFERENCE STM KALDI KALDI_BIN CORPUS TEXT
 
-.PHONY: install packages demo test test-gpu lint bench bench-lecture
+.PHONY: install packages demo test test-gpu lint bench bench-lecture bench-kaldi
 
 INSTALL = "$(PYTHON)" recipes/install.py --venv "$(VENV)" --k2 "$$K2" --neural "$(NEURAL)"
 
@@ -48,6 +52,12 @@ bench: packages
 	@$(BIN)/python -m benchmarks.speed $${AUDIO:+--audio "$$AUDIO"} $${STM:+--stm "$$STM"} \
 		$(if $(filter-out 0,$(QUICK)),--quick) $(if $(DEVICE),--device $(DEVICE)) $(ARGS)
 	$(if $(ARGS),,@$(MAKE) --no-print-directory bench-lecture)
+	$(if $(KALDI),@$(MAKE) --no-print-directory bench-kaldi)
+
+bench-kaldi: packages
+	@$(BIN)/python -m benchmarks.kaldi $${AUDIO:+--audio "$$AUDIO"} $${STM:+--stm "$$STM"} \
+		--source "$$KALDI" $${KALDI_BIN:+--programs "$$KALDI_BIN"} \
+		--corpus "$${CORPUS:-LibriSpeech}" --text "$${TEXT:-books}"
 
 bench-lecture: packages
 	@$(BIN)/python -m benchmarks.lecture $${AUDIO:+--audio "$$AUDIO"} $${STM:+--stm "$$STM"} \

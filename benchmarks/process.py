@@ -26,6 +26,15 @@ class Cost:
     wall_seconds: float
     peak_megabytes: float
 
+    @classmethod
+    def total(cls, costs: Sequence["Cost"]) -> "Cost":
+        """Of processes that ran one after another."""
+        return cls(
+            sum(cost.cpu_seconds for cost in costs),
+            sum(cost.wall_seconds for cost in costs),
+            max(cost.peak_megabytes for cost in costs),
+        )
+
 
 def measure(
     command: Sequence[str], cores: int = 1, environment: Mapping[str, str] | None = None
@@ -69,6 +78,10 @@ def describe_machine() -> str:
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     processor = named[1] if named else platform.machine()
     return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def run_main(main: Callable[[], None]) -> None:

@@ -18,7 +18,7 @@ from pathlib import Path
 from asradapt.errors import AsrAdaptError
 from asradapt.text.names import RUN_SUMMARY
 from benchmarks.peer_mllr import export_model, has_sphinxtrain
-from benchmarks.process import Cost, describe_machine, measure, run_main, transcribe_command
+from benchmarks.process import Cost, describe_machine, measure, run_main, say, transcribe_command
 from benchmarks.speed_report import PEER, Result, report
 from benchmarks.talks import Talk, add_data_options, chosen_talks, lay_out
 
@@ -47,7 +47,7 @@ class System:
 
 
 @dataclass(frozen=True)
-class _Run:
+class Run:
     stm: Path
     output: Path
     cost: Cost
@@ -63,12 +63,12 @@ def _peer_systems(arguments: argparse.Namespace, scratch: Path) -> Iterator[Syst
             export_model(scratch / "model")
             yield System(PEER, "two passes", "", ("--mllr", str(scratch / "model")))
         else:
-            _say("sphinxtrain is not installed: leaving out the peer's two passes")
+            say("sphinxtrain is not installed: leaving out the peer's two passes")
 
 
 def _our_systems(arguments: argparse.Namespace, engine: str) -> Iterator[System]:
     if engine == "k2" and (problem := _k2_problem()):
-        _say(f"{problem}: leaving out search=k2")
+        say(f"{problem}: leaving out search=k2")
         return
     curve = [*(_PRESETS if arguments.curves else ()), *arguments.settings]
     for device in dict.fromkeys(("cpu", arguments.device)):
@@ -85,31 +85,31 @@ def _k2_problem() -> str:
     return subprocess.check_output([sys.executable, "-c", query], text=True).strip()
 
 
-def _warm_up(systems: Sequence[System], talk: Talk, scratch: Path) -> None:
+def warm_up(systems: Sequence[System], talk: Talk, scratch: Path) -> None:
     """Fill the caches, and meet a wrong option before the long work."""
     audio, stm = lay_out([talk.opening(1)], scratch / "warm-up")
     for index, system in enumerate(systems):
         if system.family != PEER:
-            _say(f"Warming up: {' '.join(system.options)}")
+            say(f"Warming up: {' '.join(system.options)}")
             measure(system.command(audio, stm, scratch / "warm-up" / str(index)))
 
 
 def _run_rounds(
     systems: Sequence[System], talks: Sequence[Talk], rounds: int, scratch: Path
-) -> dict[System, list[_Run]]:
-    runs: dict[System, list[_Run]] = {system: [] for system in systems}
+) -> dict[System, list[Run]]:
+    runs: dict[System, list[Run]] = {system: [] for system in systems}
     for number in range(rounds):
         folder = scratch / f"round-{number}"
         audio, stm = lay_out(talks[number::rounds], folder)
         for index, system in enumerate(reversed(systems) if number % 2 else systems):
             name = f"{system.family} {system.experiment} {system.setting}"
-            _say(f"Round {number + 1} of {rounds}: {name}")
+            say(f"Round {number + 1} of {rounds}: {name}")
             output = folder / str(index)
-            runs[system].append(_Run(stm, output, measure(system.command(audio, stm, output))))
+            runs[system].append(Run(stm, output, measure(system.command(audio, stm, output))))
     return runs
 
 
-def _result(system: System, runs: Sequence[_Run], talks: Sequence[Talk]) -> Result:
+def result_of(system: System, runs: Sequence[Run], talks: Sequence[Talk]) -> Result:
     from asradapt.evaluation.scoring import (
         ErrorCounts,
         score_paths,  # big: only after measuring
@@ -119,8 +119,8 @@ def _result(system: System, runs: Sequence[_Run], talks: Sequence[Talk]) -> Resu
     if len(counts) != len(talks):
         raise AsrAdaptError(f"{system.family} transcribed {len(counts)} of {len(talks)} talks")
     stages: Counter[str] = Counter()
-    if system.family != PEER:
-        for run in runs:
+    for run in runs:
+        if (run.output / RUN_SUMMARY).is_file():  # A peer writes none.
             stages.update(json.loads((run.output / RUN_SUMMARY).read_bytes())["stage_seconds"])
     seconds = sum(talk.seconds for talk in talks)
     return Result(
@@ -133,10 +133,6 @@ def _result(system: System, runs: Sequence[_Run], talks: Sequence[Talk]) -> Resu
         peak_megabytes=max(run.cost.peak_megabytes for run in runs),
         stages_per_second={stage: spent / seconds for stage, spent in stages.items()},
     )
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
 
 
 def _parse_arguments() -> argparse.Namespace:
@@ -184,9 +180,9 @@ def main() -> None:
             )
         if not (systems := list(dict.fromkeys(systems))):
             raise AsrAdaptError("none of the chosen systems can run here")
-        _warm_up(systems, talks[0], scratch)
+        warm_up(systems, talks[0], scratch)
         runs = _run_rounds(systems, talks, rounds, scratch)
-        results = [_result(system, runs[system], talks) for system in systems]
+        results = [result_of(system, runs[system], talks) for system in systems]
     conditions = {
         "machine": describe_machine(),
         "talks": len(talks),

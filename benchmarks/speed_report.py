@@ -37,11 +37,13 @@ class Result:
         return self.experiment != "baseline"
 
 
-def report(results: Sequence[Result], conditions: Mapping[str, object], folder: Path) -> None:
+def report(
+    results: Sequence[Result], conditions: Mapping[str, object], folder: Path, peer: str = PEER
+) -> None:
     """Print the tables, and write speed.json and speed.png."""
     console = Console(width=120, markup=False, highlight=False)
     console.print(", ".join(f"{key}: {value}" for key, value in conditions.items()))
-    console.print(_cost_table(results))
+    console.print(_cost_table(results, peer))
     if staged := [result for result in results if result.stages_per_second]:
         console.print(_stage_table(staged))
     rows = [asdict(result) for result in results]
@@ -56,13 +58,13 @@ def figure_table(first: str, *headers: str, caption: str | None = None) -> Table
     return Table(first, *figures, box=box.SIMPLE_HEAD, caption=caption, caption_justify="left")
 
 
-def _cost_table(results: Sequence[Result]) -> Table:
+def _cost_table(results: Sequence[Result], family: str) -> Table:
     table = figure_table(
         *("System", "WER %", "CPU s / audio s", "Wall s / audio s", "Speed-up", "Peak MB"),
         caption="Speed-up in CPU time over the peer's defaults: its one pass for baseline, else "
         "its two. One in parentheses does not count, as its WER is higher.",
     )
-    peers = {each.adapts: each for each in results if each.family == PEER and not each.setting}
+    peers = {each.adapts: each for each in results if each.family == family and not each.setting}
     for result in results:
         ratio = ""
         if peer := peers.get(result.adapts):

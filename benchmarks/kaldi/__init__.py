@@ -1,0 +1,1 @@
+"""Kaldi as a peer: the same speech, lexicon and trigram on both sides."""
