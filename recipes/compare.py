@@ -18,7 +18,7 @@ from contextlib import closing, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from comparison_parts import ConfidenceJudge
+from comparison_parts import Judging
 from hydra import compose, initialize_config_dir
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
@@ -28,7 +28,7 @@ from asradapt.cli import transcribe
 from asradapt.cli.arguments import hydra_arguments, quoted
 from asradapt.cli.assembly import build_transcriber
 from asradapt.cli.launch import CONFIG_FOLDER
-from asradapt.corpus.jobs import make_jobs
+from asradapt.corpus.jobs import Job, make_jobs
 from asradapt.corpus.recordings import find_sources
 from asradapt.corpus.references import read_references
 from asradapt.errors import AsrAdaptError
@@ -51,7 +51,7 @@ class Comparison:
         self.stm, self.output = stm, output
         self.overrides = [f"input={audio}", f"reference={stm}", f"segments={stm}", *overrides]
         self.sources, failures = find_sources([audio])
-        _check(failures)
+        check(failures)
         self.references = read_references(stm, [source.name for source in self.sources])
         self._errors: dict[str, list[list[ErrorCounts]]] = {}
 
@@ -72,7 +72,7 @@ class Comparison:
             with redirect_stdout(sys.stderr):
                 print(f"== {name}")
                 summary = transcribe.run(self.config(name, overrides))
-            _check(Failure(**failure) for failure in summary["failed"])
+            check(Failure(**failure) for failure in summary["failed"])
             folder = RunFolder(self.output / name)
             self._errors[name] = [
                 score_passages(reference, list(record.passes.values())[-1])
@@ -82,16 +82,21 @@ class Comparison:
         return self._errors[name]
 
     def judged(self, name: str, overrides: Sequence[str]) -> SelectionReport:
-        config = self.config(name, overrides, "ConfidenceJudge")
-        judge = build_transcriber(config)
-        assert isinstance(judge, ConfidenceJudge)
-        with Workers(config.jobs) as workers, closing(judge.decoder.engine):
-            for job in make_jobs(self.sources, segments=self.stm, known_words=self.references):
-                _check(found for found in judge.run([job], workers) if isinstance(found, Failure))
-        return judge.report
+        jobs = make_jobs(self.sources, segments=self.stm, known_words=self.references)
+        return judged(self.config(name, overrides, "ConfidenceJudge"), jobs)
 
 
-def _check(failures: Iterable[Failure]) -> None:
+def judged(config: DictConfig, jobs: Iterable[Job]) -> SelectionReport:
+    """How the weighting does on the first pass, for a `config` whose transcriber is `Judging`."""
+    judge = build_transcriber(config)
+    assert isinstance(judge, Judging)
+    with Workers(config.jobs) as workers, closing(judge.decoder.engine):
+        for job in jobs:
+            check(found for found in judge.run([job], workers) if isinstance(found, Failure))
+    return judge.report
+
+
+def check(failures: Iterable[Failure]) -> None:
     for failure in failures:
         raise AsrAdaptError(f"{failure.input}: {failure.reason}")
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 import torch
+from hydra.utils import get_class
 from torch import Tensor
 
 import asradapt
@@ -29,7 +30,8 @@ from asradapt.runtime.workers import Workers
 from asradapt.search.decoder import Decoder
 from asradapt.search.recognition import Recognition
 
-_FIRST_PASS_CODE = ("acoustic", "features", "graph", "language", "lattice", "search")
+_FRONT_END_CODE = ("features", "whisper")
+_FIRST_PASS_CODE = ("acoustic", "graph", "language", "lattice", "search")
 
 
 class CachingTranscriber(Transcriber):
@@ -39,7 +41,12 @@ class CachingTranscriber(Transcriber):
         super().__init__(_CachingDecoder(decoder, Path(cache)), *arguments, **options)
 
 
-class ConfidenceJudge(CachingTranscriber):
+def with_cache(decoder: Decoder, *arguments: Any, kind: str, cache: str, **options: Any) -> Any:
+    """The same for a transcriber of the class named `kind`."""
+    return get_class(kind)(_CachingDecoder(decoder, Path(cache)), *arguments, **options)
+
+
+class Judging(Transcriber):
     """Instead of adapting, fills `report` with how the weighting does on the first pass."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
@@ -63,6 +70,10 @@ class ConfidenceJudge(CachingTranscriber):
             yield Result({name: talk.transcript()})
 
 
+class ConfidenceJudge(CachingTranscriber, Judging):
+    """`Judging`, with the cache."""
+
+
 class Opening(FrameWeighting):
     """Only the first `seconds` of each recording count."""
 
@@ -80,27 +91,28 @@ class _CachingDecoder(Decoder):
     def __init__(self, decoder: Decoder, folder: Path) -> None:
         vars(self).update(vars(decoder))
         self._folder, model = folder, decoder.model
-        package = Path(asradapt.__file__).parent
-        code = [file for name in _FIRST_PASS_CODE for file in sorted((package / name).glob("*.py"))]
         options = {name: value for name, value in vars(model.front_end).items() if name[0] != "_"}
+        front_end_key = content_key(
+            *_code(_FRONT_END_CODE), type(model.front_end), options, *_arrays(model.front_end)
+        )
         self._key = content_key(
-            *code,
-            type(model.front_end),
-            options,
+            *_code(_FIRST_PASS_CODE),
             decoder.settings,
             decoder.acoustic_scale,
             decoder.engine.name,
-            *(tensor.cpu().numpy() for tensor in model.state_dict().values()),
+            *_arrays(model),
         )
 
-        def features(samples: Tensor) -> Tensor:
-            found = self._stored(
-                lambda: {"features": model.front_end(samples).cpu().numpy()}, samples.cpu().numpy()
-            )
-            return torch.from_numpy(found["features"]).to(model.device)
+        def features(waveforms: Sequence[Tensor]) -> list[Tensor]:
+            def compute() -> Arrays:
+                found = model.front_end.group_features(waveforms)
+                return {str(at): own.cpu().numpy() for at, own in enumerate(found)}
+
+            arrays = self._stored(compute, front_end_key, *(own.cpu().numpy() for own in waveforms))
+            return [torch.from_numpy(arrays[str(at)]).to(model.device) for at in range(len(arrays))]
 
         front_end = copy.copy(model.front_end)
-        front_end.forward = features  # type: ignore[method-assign, assignment]
+        front_end.group_features = features  # type: ignore[method-assign]
         self.model = model.replace(front_end=front_end)
 
     def recognise(
@@ -145,14 +157,23 @@ class _CachingDecoder(Decoder):
         inputs = [batches[0][0].cpu().numpy()]
         for [words] in batches[1:]:
             inputs += [*astuple(words), self.pronunciations.phones]
-        arrays = self._stored(lattice, *inputs)
+        arrays = self._stored(lattice, self._key, *inputs)
         return Recognition(Lattice(**arrays), self.pronunciations) if arrays else None
 
-    def _stored(self, compute: Callable[[], Arrays], *inputs: np.ndarray) -> Arrays:
-        path = self._folder / f"{content_key(self._key, *inputs)}.safetensors"
+    def _stored(self, compute: Callable[[], Arrays], *inputs: object) -> Arrays:
+        path = self._folder / f"{content_key(*inputs)}.safetensors"
         if path.is_file():
             return safetensors.numpy.load_file(path)
         arrays = {name: np.asarray(array, order="C") for name, array in compute().items()}
         with atomic_path(path) as partial:
             partial.write_bytes(safetensors.numpy.save(arrays))
         return arrays
+
+
+def _code(packages: Sequence[str]) -> list[Path]:
+    root = Path(asradapt.__file__).parent
+    return [file for name in packages for file in sorted((root / name).glob("*.py"))]
+
+
+def _arrays(module: torch.nn.Module) -> list[np.ndarray]:
+    return [tensor.cpu().numpy() for tensor in module.state_dict().values()]

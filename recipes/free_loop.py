@@ -33,11 +33,15 @@ class _LoopLabelled(Adaptation):
         super().__init__(plain.acoustic, folds=plain.folds, iterations=plain.iterations)
         self._loop = loop
 
-    def step_posteriors(self, segment: RecognisedSegment) -> list[StatePosteriors] | None:
-        [found] = self._loop.recognise([segment.features], segment.acoustic_model)
-        if found is None:
-            return None
-        return super().step_posteriors(replace(segment, hypothesis=found, decoder=self._loop))
+    def batch_posteriors(
+        self, segments: Sequence[RecognisedSegment]
+    ) -> list[StatePosteriors | None]:
+        labels: list[StatePosteriors | None] = []
+        for segment in segments:
+            [found] = self._loop.recognise([segment.features], segment.acoustic_model)
+            heard = found and replace(segment, hypothesis=found, decoder=self._loop)
+            labels += super().batch_posteriors([heard]) if heard else [None]
+        return labels
 
 
 class FreeLoopTranscriber(CachingTranscriber):

@@ -1,0 +1,1 @@
+"""What the papers' `tables.py` share."""
