@@ -7,10 +7,12 @@ from asradapt.adaptation import language
 from asradapt.adaptation.language import WordCounts, add_corpus, add_notes
 from asradapt.adaptation.language.word_schemes import NgramCache
 from asradapt.errors import AsrAdaptError
+from asradapt.language.base import LanguageModel
 from asradapt.language.diagnostics import perplexity
 from asradapt.language.pruning import prune
 from asradapt.language.smoothing import train_ngram
 from asradapt.lexicon.pronunciation import Pronouncer
+from asradapt.pipeline.defaults import default_language_adaptation
 
 BASE = prune(train_ngram(sample_text(0)), size=100)
 LEXICON = spelling_lexicon([*BASE.vocabulary.words[2:], "stoat"])
@@ -60,6 +62,22 @@ def test_adapts_without_changing_the_base(scheme):
     assert_sums_to_one(adapted)
     assert perplexity(adapted, TALK[100:]).value < 0.95 * perplexity(BASE, TALK[100:]).value
     assert torch.equal(distributions(BASE, 2), before)
+
+
+class Wrapped(LanguageModel):
+    def __init__(self, inner):
+        super().__init__(inner.vocabulary, inner.order)
+        self.inner = inner
+
+    def forward(self, histories, words):
+        return self.inner(histories, words)
+
+
+def test_the_default_rescales_an_ngram_and_accepts_a_users_own_kind_of_model():
+    default, counts = default_language_adaptation(), WordCounts.from_sentences(BASE, TALK[:100])
+    before = perplexity(BASE, TALK[100:]).value
+    assert perplexity(default(BASE, counts), TALK[100:]).value < 0.95 * before
+    assert_sums_to_one(default(Wrapped(BASE), counts))
 
 
 @pytest.mark.parametrize("count", [1, 3, 200])
