@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import groupby
@@ -33,6 +34,8 @@ _OPTIONS = {
     "merge_pmt_versions": "1",  # follows a track of MPEG-TS that changes its id
     "resync_size": str(1 << 30),  # and finds it again after a long damaged stretch
 }
+# PyAV 19 warns of the last two for every file that is not MPEG-TS.
+warnings.filterwarnings("ignore", "The demuxer did not use these options", module=__name__)
 # These store times. For the others FFmpeg counts samples, as we do.
 _STAMPED = {"asf", "avi", "flac", "flv", "matroska", "mov", "mpeg", "mpegts", "mxf", "nut", "ogg"}
 _STAMPED |= {"rm", "wtv"}
@@ -49,7 +52,8 @@ def stated_duration(path: Path) -> Seconds:
 def channel_count(path: Path) -> int:
     """The most channels that a sound track of the file has."""
     with _opened(path, str(path)) as container:
-        return max((s.channels for s in container.streams.audio if s.codec_context), default=0)
+        codecs = (stream.codec_context for stream in container.streams.audio)
+        return max((codec.channels for codec in codecs if codec), default=0)
 
 
 def sound_tracks(path: Path, label: str) -> list[Track]:
@@ -108,8 +112,11 @@ def _opened(path: Path, label: str) -> Iterator[InputContainer]:
     try:
         if path.stat().st_size == 0:
             raise AsrAdaptError(f"{label}: is empty")
+        # Tags come in any encoding. PyAV 19 bears that by itself, and refuses the argument.
+        is_strict = int(av.__version__.partition(".")[0]) < 19
+        tags: dict[str, Any] = {"metadata_errors": "ignore"} if is_strict else {}
         # The prefix keeps a colon in the file's name from being read as a protocol.
-        with av.open(f"file:{path}", container_options=_OPTIONS, metadata_errors="ignore") as file:
+        with av.open(f"file:{path}", container_options=_OPTIONS, **tags) as file:
             yield file
     except (av.FFmpegError, OSError, ValueError, ArithmeticError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error

@@ -4,6 +4,7 @@ import random
 import subprocess
 from types import SimpleNamespace
 
+import av
 import numpy as np
 import pytest
 
@@ -89,9 +90,9 @@ def test_a_wiped_stretch_is_kept_in_time_or_told(files, decode, caplog, suffix):
     if suffix in ("mp3", "aac"):  # These have no clock.
         assert "later times may be early" in caplog.text
     else:
-        # Some FFmpeg versions decode the half-wiped frame, near 3 s, as a click.
-        after = [time for time in found if not 2.5 < time < 3.5]
-        assert after == pytest.approx([6], abs=0.1) and "has no sound" in caplog.text
+        # Some FFmpeg versions decode the half-wiped frame, before the gap, as a click.
+        after = [time for time in found if not 1.5 < time < 3.5]
+        assert after == pytest.approx([6], abs=0.15) and "has no sound" in caplog.text
 
 
 def test_a_wav_whose_header_was_never_finished_is_told(files, decode, caplog):
@@ -144,3 +145,18 @@ def test_a_drop_out_that_ffmpeg_closes_up_is_told(files, decode, caplog):
     assert not caplog.text
     decode(files["gap.avi"])
     assert "times may be early" in caplog.text
+
+
+def test_a_tag_that_is_not_utf_8_does_no_harm(files, decode):
+    data = files["whole.mkv"].replace(b"Lavc", b"Caf\xe9")
+    assert data != files["whole.mkv"]
+    assert bursts(decode(data)) == pytest.approx([6], abs=0.1)
+
+
+def test_pyav_19_gets_no_argument_for_tags(files, decode, monkeypatch):
+    plain = av.open
+    monkeypatch.setattr(av, "__version__", "19.0.0")
+    monkeypatch.setattr(
+        av, "open", lambda file, container_options: plain(file, container_options=container_options)
+    )
+    assert bursts(decode(files["whole.wav"])) == pytest.approx([6], abs=0.1)

@@ -168,8 +168,12 @@ def _through_mp3(samples: ndarray, bit_rate: int) -> ndarray:
     stored = io.BytesIO()
     with av.open(stored, "w", "mp3") as container:
         stream = container.add_stream("mp3", SAMPLE_RATE, layout="mono", bit_rate=bit_rate)
-        for frame in (_frame(samples, SAMPLE_RATE), None):
-            container.mux(stream.encode(frame))
+        packets = [*stream.encode(_frame(samples, SAMPLE_RATE)), *stream.encode(None)]
+        delay = -(packets[0].pts or 0)
+        container.mux(packets)
     stored.seek(0)
     with av.open(stored, "r", "mp3") as container:
-        return _fitted([frame.to_ndarray()[0] for frame in container.decode(audio=0)], len(samples))
+        # PyAV 19's header states only a part of the delay, and the rest would move the labels.
+        late = max(0, delay - round((container.start_time or 0) / 1e6 * SAMPLE_RATE))
+        parts = [frame.to_ndarray()[0] for frame in container.decode(audio=0)]
+    return _fitted(parts, late + len(samples))[late:]
