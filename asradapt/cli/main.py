@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from asradapt.cli.manual import COMMANDS, OVERVIEW
 from asradapt.errors import AsrAdaptError
+from asradapt.runtime.faults import first_line, is_out_of_memory
 
 _PLAIN_COMMANDS = ("lm", "profile", "doctor")
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
@@ -54,6 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return launch(command, rest)
     except (AsrAdaptError, OSError) as error:
         print(f"asradapt: {error}", file=sys.stderr)
+        return 1
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and not is_out_of_memory(error):
+            raise
+        print(f"asradapt: memory ran out. {first_line(error)}".rstrip(), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("asradapt: interrupted; the same command goes on from here", file=sys.stderr)

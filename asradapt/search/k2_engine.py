@@ -23,11 +23,17 @@ from torch import Tensor
 from asradapt.errors import AsrAdaptError
 from asradapt.graph.search_graph import SearchGraph
 from asradapt.lattice.trellis import FINAL_ARC, Trellis
+from asradapt.runtime.faults import library_faults
 from asradapt.runtime.watchdog import Watchdog
 from asradapt.search.engine import Acyclic, Beams, Engine, PathSums
 from asradapt.search.k2_memory import fitting_slices, free_bytes, search_bytes, widest_expansions
 
 _LARGE_GRAPH_ARCS = 100_000
+_WIDEST_LATTICE_BEAM = 1e30
+"""With an infinite one, k2 keeps arcs that lead nowhere and then fails its own checks."""
+_MOST_STATES = 1 << 30
+"""k2 counts them in 32 bits."""
+_FAILURE = "k2 failed (search=cpu does without it)"
 WATCHDOG = Watchdog(
     "asradapt: k2 hangs in its search, as it does when memory runs out, so this process is ended. "
     "Free some memory or lower decode.max_active; the same command goes on from here",
@@ -51,6 +57,7 @@ class K2Engine(Engine):
         self._on_gpu = threading.Lock()
         self._pool: loky.ProcessPoolExecutor | None = None
 
+    @library_faults(_FAILURE)
     def search(
         self,
         graphs: Sequence[SearchGraph],
@@ -119,6 +126,7 @@ class K2Engine(Engine):
                 self._pool = None if self._pool is pool else self._pool
             raise AsrAdaptError("a k2 worker process died, perhaps for lack of memory") from error
 
+    @library_faults(_FAILURE)
     def forward_backward(
         self, graphs: Sequence[Acyclic], scores: Sequence[Tensor]
     ) -> list[PathSums]:
@@ -235,9 +243,9 @@ def _intersect(
             fsas,
             dense,
             search_beam=beams.beam,
-            output_beam=beams.lattice_beam,
+            output_beam=min(beams.lattice_beam, _WIDEST_LATTICE_BEAM),
             min_active_states=beams.min_active,
-            max_active_states=beams.max_active,
+            max_active_states=min(beams.max_active, _MOST_STATES),
             frame_idx_name="frames",
         )
     shape = found.arcs.shape()

@@ -10,8 +10,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
+import torch
 
+from asradapt.cli.main import main
 from asradapt.runtime.cache import cache_folder
 
 SUFFIXES = ("txt", "ctm", "srt", "vtt", "json")
@@ -219,3 +222,11 @@ def test_a_k2_worker_that_dies_fails_its_talk_and_does_not_hang(transcribe, piec
     assert run.status == 1
     assert "worker process died" in run.summary["failed"][0]["reason"]
     assert transcribe("talk.wav", search="k2").text("talk") == pieces["sea"].text
+
+
+@pytest.mark.parametrize("library", [np, torch])
+def test_memory_that_runs_out_anywhere_is_one_line(library, monkeypatch, capsys):
+    monkeypatch.setattr("asradapt.cli.lm.main", lambda _: library.empty(1 << 58))
+    assert main(["lm"]) == 1
+    [line] = capsys.readouterr().err.splitlines()
+    assert line.startswith("asradapt: memory ran out. ") and "allocate" in line

@@ -1,5 +1,7 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import toy
 
 from asradapt.errors import AsrAdaptError
 from asradapt.language.word_graph import WordGraph
+from asradapt.runtime.halving import halving
 from asradapt.search import cpu_engine, engines
 from asradapt.search.cpu_engine import CpuEngine
 from asradapt.search.engine import Beams
@@ -157,3 +160,41 @@ def test_k2_says_where_it_cannot_store_the_graph_for_its_workers(graph, tmp_path
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
     with pytest.raises(AsrAdaptError, match="gone: the graph for k2's workers cannot be written"):
         engines.make_engine("k2", jobs=2).search([graph], [random_scores(20)], SCALE, WIDE)
+
+
+@pytest.mark.k2
+@pytest.mark.parametrize("limit", [{"lattice_beam": np.inf}, {"max_active": 10**10}])
+def test_k2_takes_beams_without_a_limit(graph, limit):
+    engine, scores = engines.make_engine("k2"), random_scores(40)
+    [found] = engine.search([graph], [scores], SCALE, replace(WIDE, **limit))
+    margins = viterbi_margins(graph, scores)
+    within = np.argwhere(margins > 0.01 - limit.get("lattice_beam", WIDE.lattice_beam))
+    assert len(within) and {*map(tuple, within.tolist())} <= arcs_of(found)
+
+
+@pytest.mark.k2
+def test_a_failed_check_in_k2_is_one_line(graph):
+    engine, message = engines.make_engine("k2"), r"^k2 failed \(search=cpu .*printed the cause$"
+    with pytest.raises(AsrAdaptError, match=message):
+        engine.search([graph], [random_scores(20)], SCALE, replace(WIDE, beam=-1.0))
+    backwards = SimpleNamespace(sources=np.array([0, 1, 2]), targets=np.array([2, 3, 1]))
+    with pytest.raises(AsrAdaptError, match=message):
+        engine.forward_backward([backwards], [torch.zeros(3)])
+
+
+@pytest.mark.k2
+def test_a_batch_that_k2_cannot_hold_is_still_halved(graph, monkeypatch):
+    import k2
+
+    def intersect(fsas, dense, **beams):
+        if dense.dim0() > 1:
+            raise RuntimeError("CUDA out of memory. Tried to allocate 2.00 GiB")
+        return plain(fsas, dense, **beams)
+
+    def search(batch):
+        return engines.make_engine("k2").search([graph] * len(batch), batch, SCALE, WIDE)
+
+    plain, batch = k2.intersect_dense_pruned, [random_scores(20, seed) for seed in range(3)]
+    expected = list(map(arcs_of, search(batch)))
+    monkeypatch.setattr(k2, "intersect_dense_pruned", intersect)
+    assert list(map(arcs_of, halving(search, batch))) == expected
