@@ -64,6 +64,16 @@ def encoder_revision(weights: dict[str, Tensor]) -> str:
 
 def read_tokenizer(folder: Path) -> Any:
     """A `tokenizers.Tokenizer`, from its own file or from the three that older models have."""
+    tokenizer = _stored_tokenizer(folder)
+    if tokenizer.token_to_id("<|notimestamps|>") is None:
+        raise AsrAdaptError(f"{folder}: its tokenizer is not Whisper's; copy that of the original")
+    # Fine-tuning leaves the settings of its batches in the file.
+    tokenizer.no_padding()
+    tokenizer.no_truncation()
+    return tokenizer
+
+
+def _stored_tokenizer(folder: Path) -> Any:
     import tokenizers
 
     vocabulary, merges, added = (folder / name for name in TOKENIZER_PARTS)

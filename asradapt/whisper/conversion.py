@@ -48,7 +48,10 @@ def _tokens(tokenizer: Any, count: int) -> list[str]:
 def _fill_config(config: Any, settings: dict[str, Any], tokens: list[str]) -> None:
     layers, heads = settings["decoder_layers"], settings["decoder_attention_heads"]
     later_half = list(product(range(layers // 2, layers), range(heads)))
-    config.alignment_heads = settings.get("alignment_heads") or later_half
+    listed = settings.get("alignment_heads") or []
+    # A distilled model may list its teacher's heads, and CTranslate2 does not check their bounds.
+    are_own = listed and all(0 <= layer < layers and 0 <= head < heads for layer, head in listed)
+    config.alignment_heads = listed if are_own else later_half
     config.suppress_ids = settings.get("suppress_tokens") or []
     config.suppress_ids_begin = settings.get("begin_suppress_tokens") or []
     config.lang_ids = [at for at, t in enumerate(tokens) if re.fullmatch(r"<\|[a-z]{2,3}\|>", t)]

@@ -78,16 +78,17 @@ class WhisperDecoder:
             starts = [[*lead, *contexts[at], *self._start, self._no_times] for at in places]
             most = math.ceil(_PIECES_A_SECOND * (1 + max(durations[at] for at in places)))
             batch = states[places]  # The view below does not keep it alive.
-            found = self.network.engine.generate(
-                self.network.storage_view(batch),
-                starts,
-                beam_size=beam_size,
-                num_hypotheses=beam_size,
-                max_length=min(2 * _MOST_PIECES, max(2 * most, len(starts[0]) + most)),
-                return_scores=True,
-                return_no_speech_prob=True,
-                suppress_tokens=self._suppressed,
-            )
+            with self.network.running():
+                found = self.network.engine.generate(
+                    self.network.storage_view(batch),
+                    starts,
+                    beam_size=beam_size,
+                    num_hypotheses=beam_size,
+                    max_length=min(2 * _MOST_PIECES, max(2 * most, len(starts[0]) + most)),
+                    return_scores=True,
+                    return_no_speech_prob=True,
+                    suppress_tokens=self._suppressed,
+                )
             results |= dict(zip(places, map(self._texts, found), strict=True))
         return [results[at] for at in range(len(contexts))]
 
@@ -98,7 +99,8 @@ class WhisperDecoder:
         pieces, owners = self._text_pieces(tokens)
         frames = max(8, round(2 * duration / FRAME_SHIFT))  # The engine counts 10 ms frames.
         view = self.network.storage_view(states[None])
-        [found] = self.network.engine.align(view, self._start, [pieces], frames)
+        with self.network.running():
+            [found] = self.network.engine.align(view, self._start, [pieces], frames)
         log_probs = np.log(np.maximum(found.text_token_probs[: len(pieces)], 1e-12))
         # Attention gives the frame at which each piece is reached, and then the end of the text.
         steps, times = np.array(found.alignments or [(0, 0)]).T
@@ -141,7 +143,9 @@ def detect_language(network: WhisperNetwork, states: Tensor) -> str:
     if not network.engine.is_multilingual:
         return "en"
     totals: dict[str, float] = {}
-    for window in network.engine.detect_language(network.storage_view(states)):
+    with network.running():
+        windows = network.engine.detect_language(network.storage_view(states))
+    for window in windows:
         for mark, probability in window:
             totals[mark] = totals.get(mark, 0.0) + probability
     return max(totals, key=totals.__getitem__).strip("<|>")

@@ -36,7 +36,8 @@ def download(name: str) -> Path:
         raise AsrAdaptError(f"{name}: is a {settings.get('model_type')} model, not Whisper")
     for file in [*wanted, *([] if _fetch(name, TOKENIZER) else TOKENIZER_PARTS)]:
         _fetch(name, file)
-    return config.parent
+    # If the model has changed since its settings were cached, the rest went to another folder.
+    return config.parent if _fetch(name, CONFIG) == config else download(name)
 
 
 def _weight_files(name: str) -> list[str]:
@@ -57,10 +58,11 @@ def _fetch(name: str, file: str) -> Path | None:
     """One file, from Hugging Face's cache if it is there. None if the model has no such file."""
     from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache
 
+    is_weights = file.endswith((".safetensors", ".bin"))
     try:
         if (cached := try_to_load_from_cache(name, file)) is not None:
             return Path(cached) if isinstance(cached, str) else None
-        if file.endswith((".safetensors", ".bin")):
+        if is_weights:
             logger.warning("downloading %s of %s from Hugging Face, once", file, name)
         return Path(hf_hub_download(name, file))
     except errors.HFValidationError as error:
@@ -68,9 +70,11 @@ def _fetch(name: str, file: str) -> Path | None:
     except Exception as error:  # each version of the client raises those of another HTTP library
         cause = error.__cause__ if isinstance(error, errors.LocalEntryNotFoundError) else error
         status = getattr(getattr(cause, "response", None), "status_code", None)
-        if status in (401, 403, 404) and file != CONFIG:
+        # Weights come from another host, which a proxy may refuse though they exist.
+        is_absent = status == 404 or (status in (401, 403) and not is_weights)
+        if is_absent and file != CONFIG:
             return None
-        if status in (401, 403, 404):
+        if is_absent:
             raise AsrAdaptError(
                 f"{name}: there is no such folder, and Hugging Face offers no such model (HTTP "
                 f"{status}); try openai/whisper-base, or set HF_TOKEN for a private one"

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import torch
 from torch import Tensor
 
 from asradapt.errors import AsrAdaptError
+from asradapt.runtime.faults import library_faults
 from asradapt.whisper.checkpoint import read_tokenizer
 from asradapt.whisper.extra import require_extra
 from asradapt.whisper.log_mel import log_mel
@@ -66,13 +68,18 @@ class WhisperNetwork:
     def __reduce__(self) -> tuple[Any, ...]:
         return self.load, (self.name, self.device, self.jobs)
 
+    def running(self) -> AbstractContextManager[None]:
+        """For calls of `engine`. CUDA's libraries load only then, so a missing one shows late."""
+        return library_faults(f"{self.name}: CTranslate2 cannot run it on {self.device}")
+
     def encode(self, waveforms: Sequence[Tensor]) -> Tensor:
         """The encoder's output for 16 kHz `waveforms` (samples,) of up to 30 s each.
 
         It is (windows, 1500, width) on our device: float32 on a CPU, often float16 on a GPU.
         """
         spectra = log_mel([w.detach().to(self.device) for w in waveforms], self.engine.n_mels)
-        states = self.engine.encode(self.storage_view(spectra))
+        with self.running():
+            states = self.engine.encode(self.storage_view(spectra))
         if self.device.type == "cpu":
             return torch.from_numpy(np.array(states))
         # The copy must be done before CTranslate2, which has a stream of its own, frees `states`.

@@ -1,5 +1,6 @@
 """Loading the real whisper-tiny, from the hub, from folders, and from a local hub that fails."""
 
+import hashlib
 import json
 import os
 import socket
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import demo_talk
 import pytest
@@ -15,11 +17,13 @@ import torch
 
 from asradapt.errors import AsrAdaptError
 from asradapt.whisper.checkpoint import read_tokenizer
+from asradapt.whisper.decoding import WhisperDecoder
 from asradapt.whisper.download import download
 from asradapt.whisper.network import WhisperNetwork
 from asradapt.whisper.store import stored_model
 
 CPU = torch.device("cpu")
+WHISPER = '{"model_type": "whisper"}'
 
 
 @pytest.fixture
@@ -111,6 +115,45 @@ def test_a_bad_folder_is_named_and_leaves_nothing_in_the_cache(folder, name, con
     assert not entries(folder.with_name("cache"))
 
 
+def change(path, **settings):
+    text = json.dumps(json.loads(path.read_bytes()) | settings)
+    path.unlink()  # It may be a link into the hub's cache.
+    path.write_text(text)
+
+
+def test_a_tokenizer_from_fine_tuning_neither_pads_nor_cuts(tiny, folder):
+    tokenizer, text = read_tokenizer(folder), " Good morning, everyone."
+    tokenizer.enable_padding(length=32)
+    tokenizer.enable_truncation(3)
+    change(folder / "tokenizer.json", **json.loads(tokenizer.to_str()))
+    assert read_tokenizer(folder).encode(text).ids == tiny.tokenizer.encode(text).ids
+
+
+def test_the_tokenizer_of_another_model_is_refused(folder):
+    change(folder / "tokenizer.json", added_tokens=[])
+    with pytest.raises(AsrAdaptError, match="model: its tokenizer is not Whisper's"):
+        read_tokenizer(folder)
+
+
+def test_alignment_heads_that_the_model_lacks_are_replaced(folder):
+    change(folder / "generation_config.json", alignment_heads=[[3, 1], [11, 4]])
+    settings = json.loads((stored_model(str(folder)).folder / "config.json").read_bytes())
+    assert settings["alignment_heads"] == [[layer, head] for layer in (2, 3) for head in range(6)]
+
+
+def test_a_fault_of_ctranslate2_names_the_model_and_the_cause(tiny, tmp_path, monkeypatch):
+    (old := tmp_path / "old").mkdir()
+    for name in "model.bin", "vocabulary.json", "tokenizer.json":
+        (old / name).symlink_to(stored_model(tiny.name).folder / name)
+    (old / "config.json").write_text("{}")
+    monkeypatch.setenv("ASRADAPT_CACHE", str(tmp_path / "cache"))
+    decoder = WhisperDecoder(WhisperNetwork(str(old), CPU, 1), "en")
+    with pytest.raises(AsrAdaptError, match=r"old: CTranslate2 cannot run it .*alignment_heads"):
+        decoder.score(torch.zeros(1500, 384), 1.0, ["word"])
+    with pytest.raises(AsrAdaptError, match=r"old: CTranslate2 cannot run it .*shape"):
+        decoder.transcribe(torch.zeros(1, 7, 9), [1.0], [""], 1)
+
+
 def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "ctranslate2", None)
     with pytest.raises(AsrAdaptError, match=r"asradapt\[neural\]"):
@@ -118,15 +161,16 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
 
 
 class FailingHub(BaseHTTPRequestHandler):
-    """Knows one model, and hangs up in the middle of its weights."""
+    """Hangs up in the weights of `cut`, and refuses those of `barred`. `whole` works."""
 
     def do_HEAD(self):
-        is_known = "/cut/" in self.path and "generation" not in self.path
-        self.body = b'{"model_type": "whisper"}'
-        self.send_response(200 if is_known else 404)
+        model, is_weights = self.path.split("/")[2], self.path.endswith(".safetensors")
+        is_known = model in ("cut", "barred", "whole") and "generation" not in self.path
+        self.body = WHISPER.encode()
+        self.send_response(403 if model == "barred" and is_weights else 200 if is_known else 404)
         self.send_header("X-Repo-Commit", "0" * 40)
-        self.send_header("ETag", f'"{self.path.rpartition("/")[2]}"')
-        self.send_header("Content-Length", 999 if "safetensors" in self.path else len(self.body))
+        self.send_header("ETag", f'"{hashlib.sha1(self.path.encode()).hexdigest()}"')
+        self.send_header("Content-Length", 999 if model == "cut" and is_weights else len(self.body))
         self.end_headers()
 
     def do_GET(self):
@@ -151,20 +195,41 @@ for name in sys.argv[1:]:
 """
 
 
-def test_failures_of_the_hub_are_told_apart(tmp_path):
+@pytest.fixture
+def local_hub(tmp_path):
+    """The server, and the environment of a process that uses it."""
     hub = ThreadingHTTPServer(("127.0.0.1", 0), FailingHub)
     threading.Thread(target=hub.serve_forever, daemon=True).start()
     environment = {k: v for k, v in os.environ.items() if not k.startswith("HF_")}
     environment |= {"HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}", "NO_PROXY": "127.0.0.1"}
     environment |= {"HF_HOME": str(tmp_path / "hub"), "ASRADAPT_CACHE": str(tmp_path / "cache")}
-    command = [sys.executable, "-c", LOADING, "our/cut", "our/unknown", "a/b/c", "our/unreachable"]
+    yield hub, environment
+    hub.shutdown()
+    hub.server_close()
+
+
+def test_a_model_that_changed_during_its_download_ends_up_in_one_folder(tmp_path, local_hub):
+    cached = tmp_path / "hub" / "hub" / "models--our--whole"
+    for name, text in ("refs/main", "1" * 40), (f"snapshots/{'1' * 40}/config.json", WHISPER):
+        (cached / name).parent.mkdir(parents=True)
+        (cached / name).write_text(text)
+    program = "from asradapt.whisper.download import download; print(download('our/whole'), end='')"
+    folder = subprocess.check_output([sys.executable, "-c", program], env=local_hub[1], text=True)
+    assert {path.name for path in Path(folder).iterdir()} >= {"config.json", "model.safetensors"}
+
+
+def test_failures_of_the_hub_are_told_apart(tmp_path, local_hub):
+    hub, environment = local_hub
+    names = "our/cut", "our/barred", "our/unknown", "a/b/c", "our/unreachable"
+    command = [sys.executable, "-c", LOADING, *names]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe, text=True) as child:
-        cut, unknown, malformed, _ = (child.stdout.readline() for _ in range(4))
+        cut, barred, unknown, malformed, _ = (child.stdout.readline() for _ in names)
         hub.shutdown()
         hub.server_close()
         unreachable = child.communicate("\n", timeout=300)[0]
     assert cut.startswith("DownloadError our/cut: cannot be downloaded")
+    assert barred.startswith("DownloadError our/barred: cannot be downloaded") and "403" in barred
     assert unknown.startswith("AsrAdaptError our/unknown: there is no such folder")
     assert malformed.startswith("AsrAdaptError a/b/c: is neither")
     assert unreachable.startswith("DownloadError our/unreachable: cannot be downloaded")
