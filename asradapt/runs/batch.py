@@ -20,6 +20,7 @@ from asradapt.runs.earlier_files import set_aside, set_aside_changed, set_aside_
 from asradapt.runs.groups import audio_of, result_keys
 from asradapt.runs.run_folder import Record, RunFolder
 from asradapt.runtime import cluster
+from asradapt.runtime.locks import acquire_if_possible
 from asradapt.runtime.workers import Workers
 
 logger = logging.getLogger(__name__)
@@ -165,7 +166,7 @@ def scratch_folder(output: Path) -> Iterator[Path]:
     lock = FileLock(f"{scratch}.lock")
     try:
         output.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
+        acquire_if_possible(lock, wait=False)
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir()
     except Timeout as error:

@@ -17,6 +17,7 @@ from asradapt.language.smoothing import train_ngram
 from asradapt.lexicon.lexicon import Lexicon
 from asradapt.runtime import cluster
 from asradapt.runtime.cache import content_key
+from asradapt.runtime.locks import acquire_if_possible
 from asradapt.runtime.timing import Seconds
 from asradapt.runtime.workers import Workers
 from asradapt.search.engine import Engine
@@ -217,11 +218,11 @@ def _usable(
 @contextmanager
 def _exclusive(work: Path) -> Iterator[None]:
     """Two runs in one folder would clear away each other's alignments."""
-    lock = FileLock(work / "lock", timeout=0)
+    lock = FileLock(work / "lock")
     try:
         if cluster.rank() == 0:
             work.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
+            acquire_if_possible(lock, wait=False)
     except Timeout:
         raise AsrAdaptError(f"{work}: another run is training here") from None
     except OSError as error:

@@ -1,7 +1,6 @@
 """Converted models in the cache. Each is made once, by one process while any others wait."""
 
 import json
-import logging
 import re
 import shutil
 import tempfile
@@ -14,12 +13,11 @@ from filelock import FileLock
 
 from asradapt.errors import AsrAdaptError
 from asradapt.runtime.cache import cache_folder, content_key
+from asradapt.runtime.locks import acquire_if_possible
 from asradapt.runtime.waiting import waiting_for
 from asradapt.whisper.checkpoint import CONVERTED_WEIGHTS
 from asradapt.whisper.conversion import convert
 from asradapt.whisper.download import download
-
-logger = logging.getLogger(__name__)
 
 _VERSION = 1
 """Raise it whenever a conversion gives other files."""
@@ -70,11 +68,8 @@ def _entry_name(name: str, local: Path) -> str:
 @contextmanager
 def _locked(entry: Path, name: str) -> Iterator[None]:
     lock = FileLock(entry.with_suffix(".lock"))
-    try:
-        with waiting_for(f"waiting for another run that is preparing {name}"):
-            lock.acquire()
-    except NotImplementedError:
-        logger.warning("%s cannot be locked; going on without the lock", entry)
+    with waiting_for(f"waiting for another run that is preparing {name}"):
+        acquire_if_possible(lock, wait=True)
     try:
         yield
     finally:
