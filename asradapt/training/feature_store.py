@@ -31,8 +31,10 @@ def module_key(module: torch.nn.Module) -> str:
 
 
 def write_arrays(path: Path, arrays: Arrays) -> None:
+    # safetensors writes an array's memory as it lies, which would scramble a transposed one.
+    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     with atomic_path(path) as partial:
-        partial.write_bytes(safetensors.numpy.save(arrays))
+        partial.write_bytes(safetensors.numpy.save(contiguous))
 
 
 @contextmanager
