@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from asradapt.corpus.captions import Cue, spoken_captions
@@ -12,12 +12,12 @@ from asradapt.corpus.stamped_text import ranged_cues, spoken_sentences
 from asradapt.corpus.timed_tables import is_timed_table, table_cues
 from asradapt.corpus.timed_text import CUE_TIMES, read_subtitles
 from asradapt.errors import AsrAdaptError
+from asradapt.runtime.timing import Seconds
 from asradapt.text.documents import is_formatted, visible_text
 from asradapt.text.fields import CLOCK, parse_json
 from asradapt.text.text_files import numbered_lines, read_text, stem_and_suffix
 
 SUBTITLE_SUFFIXES = (".ass", ".ssa", ".ttml", ".dfxp", ".smi", ".sami")
-"""What pysubs2 reads for us."""
 
 _SUBTITLE_FORMATS = {
     "ass": re.compile(r"\[Script Info\]"),
@@ -31,7 +31,6 @@ _UNREAD_FORMATS = {
     "a Praat TextGrid": re.compile('File type = "ooTextFile'),
     "XML that is not TTML": re.compile(r"<\?xml|<(?:transcript|timedtext)\b"),
 }
-_OLD_TTML = re.compile(r"http://www\.w3\.org/2006/(?:04|10)/ttaf1")
 _JSON = re.compile(r'(?:\[\s*)?\{\s*"')
 _CUE_LINE = re.compile(rf"{CUE_TIMES.pattern}(?: +\w+:\S+)*")
 _HEAD_LINES = 10
@@ -96,18 +95,28 @@ def _untimed_text(text: str, file: Path) -> str:
 
 
 def _subtitle_cues(text: str, name: str, file: Path) -> list[Cue]:
-    from pysubs2 import SSAFile
+    from asradapt.corpus.ttml import ttml_captions
 
     try:
-        text = _OLD_TTML.sub("http://www.w3.org/ns/ttml", text)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # about margins and styles
-            events = SSAFile.from_string(text, name).get_text_events()
-    except Exception as error:  # On a damaged file, pysubs2 raises errors of any type.
+        if name == "ttml":
+            captions = [(*caption, "") for caption in ttml_captions(text)]
+        else:
+            captions = _pysubs2_captions(text, name)
+    except Exception as error:  # On a damaged file, these raise errors of any type.
         raise AsrAdaptError(f"{file}: cannot be read as {name.upper()}: {error}") from error
     return [
-        Cue.from_fields(
-            event.start, max(event.end, event.start), event.plaintext, event.name, 1000, str(file)
-        )
-        for event in sorted(events, key=lambda event: event.start)
+        Cue.from_fields(start, max(end, start), lines, speaker, 1, str(file))
+        for start, end, lines, speaker in sorted(captions, key=lambda caption: caption[0])
     ]
+
+
+def _pysubs2_captions(text: str, name: str) -> list[tuple[Seconds, Seconds, str, str]]:
+    from pysubs2 import SSAFile
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about margins and styles; their class varies by version
+        events = SSAFile.from_string(text, name).get_text_events()
+    if name == "sami":  # A caption lasts until the next, but pysubs2 guesses from its length.
+        for event, following in pairwise(events):
+            event.end = following.start
+    return [(own.start / 1000, own.end / 1000, own.plaintext, own.name) for own in events]

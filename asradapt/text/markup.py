@@ -16,6 +16,8 @@ _INLINE = {
     "kbd", "mark", "q", "s", "samp", "small", "span", "strike", "strong", "sub", "time", "tspan",
     "tt", "u", "var", "wbr",
 }  # fmt: skip
+# Browsers show what follows these, as in pages that were joined, but libxml2 drops it.
+_PAGE_END = re.compile(r"</(?:body|html)\s*>", re.IGNORECASE)
 _HIDING_STYLE = re.compile(r"display\s*:\s*none|visibility\s*:\s*hidden", re.IGNORECASE)
 _HIDING_CLASSES = {"katex", "math", "sr-only", "visually-hidden", "headerlink"}
 _FRONT_MATTER = re.compile(
@@ -46,6 +48,7 @@ def html_text(source: str) -> str:
     parser = etree.HTMLParser(
         encoding="utf-8", huge_tree=True, remove_comments=True, remove_pis=True
     )
+    source = _PAGE_END.sub("", source)
     root = etree.fromstring(source.encode(errors="replace"), parser) if source.strip() else None
     if any("depth" in error.message for error in parser.error_log):
         raise ValueError("its elements are nested more than 2,048 deep")

@@ -207,3 +207,32 @@ def test_damaged_exports_raise_only_our_error(tmp_path, name):
         with suppress(AsrAdaptError):
             outcomes.add(written(read(tmp_path, name, text)))
     assert outcomes
+
+
+@pytest.mark.parametrize(
+    ("settings", "second"),
+    [
+        ("", '<p begin="00:00:02.500" end="4s">{}</p>'),
+        ("", '<p begin="2500ms" dur="1.5s">{}</p>'),
+        ('ttp:tickRate="10000000"', '<p begin="25000000t" end="40000000t">{}</p>'),
+        ('ttp:frameRate="24"', '<p begin="00:00:02:12" end="96f">{}</p>'),
+        ("", '<div begin="2s"><p begin="0.5s" end="2s">{}</p></div>'),
+        ("", '<div begin="2.5s" end="4s"><p>{}</p></div>'),
+        ("", '<p><span begin="2.5s" end="4s">{}</span></p>'),
+    ],
+)
+@pytest.mark.parametrize("namespace", ['xmlns="http://www.w3.org/ns/ttml"', ""])
+def test_ttml_is_timed_in_many_ways(tmp_path, namespace, settings, second):
+    words = "It <span>lifts</span><br/>the\n  boats.<metadata>unseen</metadata>"
+    text = f"""<?xml version="1.0" encoding="UTF-16"?>
+        <tt {namespace} xmlns:ttp="http://www.w3.org/ns/ttml#parameter" {settings}><body><div>
+        <p begin="0s" end="2s">{LINES[0]}</p>{second.format(words)}</div></body></tt>"""
+    passages = read(tmp_path, "a.ttml", text).passages
+    found = [(passage.start, passage.end, passage.written) for passage in passages]
+    assert found == [(0, 2, LINES[0]), (2.5, 4, LINES[1])]
+
+
+def test_a_sami_caption_lasts_until_the_next(tmp_path):
+    text = f"<SAMI><BODY><SYNC Start=1000><P>{LINES[0]}<SYNC Start=6000><P>&nbsp;</BODY></SAMI>"
+    [passage] = read(tmp_path, "a.smi", text).passages
+    assert (passage.start, passage.end) == (1, 6)

@@ -173,3 +173,9 @@ def test_damaged_documents_raise_only_our_error(tmp_path, name):
         with suppress(AsrAdaptError):
             outcomes.add(seen(tmp_path / name))
     assert len(outcomes) > 1
+
+
+def test_pages_that_were_joined_are_all_read(tmp_path):
+    page = "<html><head><title>tab</title></head><body><p>{}</p></body></html>\n"
+    (tmp_path / "a.html").write_text(page.format("one") + page.format("two") + "three")
+    assert seen(tmp_path / "a.html") == "one two three"
