@@ -49,9 +49,10 @@ def is_export(file: Path) -> bool:
 def is_json_export(file: Path) -> bool:
     """Whether this is the JSON of Whisper or of another program that `read_export` knows."""
     try:
-        return json_cues(read_text(file), file) is not None
+        parse_json(text := read_text(file), str(file))
     except AsrAdaptError:
         return False
+    return json_cues(text, file) is not None
 
 
 def read_export(file: Path) -> Reference:

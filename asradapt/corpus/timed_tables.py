@@ -4,10 +4,12 @@ import csv
 import io
 import re
 from pathlib import Path
+from statistics import median
 
 from asradapt.corpus.captions import Cue
 from asradapt.errors import AsrAdaptError
-from asradapt.text.fields import CLOCK, clock_seconds
+from asradapt.runtime.timing import Seconds
+from asradapt.text.fields import CLOCK, clock_seconds, number
 
 _COLUMNS = {
     "start": re.compile(r"(?:start|begin|time|timestamp|timecode)[ _]?(?:time)?(?:[ _]\(?m?s\)?)?"),
@@ -17,6 +19,7 @@ _COLUMNS = {
 }
 _AUDACITY_ROW = re.compile(r"\d+[.,]\d+\t\d+[.,]\d+\t")
 _MOST_TITLE_ROWS = 8
+_LONGEST_CAPTION: Seconds = 300.0
 
 
 def is_timed_table(text: str) -> bool:
@@ -52,7 +55,7 @@ def table_cues(text: str, file: Path) -> list[Cue]:
         if "end" in names
         else starts[1:] + starts[-1:]
     )
-    ticks = 1000 if all(map(str.isdecimal, starts + ends)) else 1
+    ticks = 1000 if _are_milliseconds(starts, ends, has_heading=skipped > 0) else 1
     return [
         Cue.from_fields(
             _time(start), _time(end), row.get("text", ""), row.get("speaker"), ticks, place
@@ -61,14 +64,26 @@ def table_cues(text: str, file: Path) -> list[Cue]:
     ]
 
 
+def _are_milliseconds(starts: list[str], ends: list[str], has_heading: bool) -> bool:
+    """A spreadsheet may have saved whole milliseconds as `1000.0` or `1E+03`."""
+    if all(map(str.isdecimal, starts + ends)):
+        return True
+    try:
+        times = [(number(start, ""), number(end, "")) for start, end in zip(starts, ends)]
+    except AsrAdaptError:
+        return False
+    are_whole = all(time.is_integer() for pair in times for time in pair)
+    return has_heading and are_whole and median(b - a for a, b in times) > _LONGEST_CAPTION
+
+
 def _heading(text: str) -> tuple[int, str, list[str]] | None:
     """The number of the line that names the columns, its separator, and what each column is."""
-    for number, line in enumerate(text[:5000].split("\n")[: _MOST_TITLE_ROWS + 1], 1):
+    for place, line in enumerate(text[:5000].split("\n")[: _MOST_TITLE_ROWS + 1], 1):
         for separator in "\t;,|":
             cells = (cell.strip(" \"'").lower() for cell in line.split(separator))
             names = [next((n for n, p in _COLUMNS.items() if p.fullmatch(c)), "") for c in cells]
             if "start" in names and ("text" in names or "end" in names):
-                return number, separator, names
+                return place, separator, names
     return None
 
 

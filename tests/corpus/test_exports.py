@@ -111,6 +111,18 @@ def test_times_are_in_seconds(tmp_path, name):
     assert [(passage.start, passage.end) for passage in passages] == [(0, 2), (2, 4), (4, 6)]
 
 
+@pytest.mark.parametrize("times", ["2000.0\t4000.0", "2E+03\t4E+03", "2.0\t4.0"])
+def test_milliseconds_that_a_spreadsheet_rewrote_are_not_seconds(tmp_path, times):
+    [passage] = read(tmp_path, "talk.tsv", f"start\tend\ttext\n{times}\tIt turns.\n").passages
+    assert (passage.start, passage.end) == (2, 4)
+
+
+def test_a_bad_time_in_whispers_json_is_named(tmp_path):
+    text = json.dumps({"segments": [{"start": None, "end": 2, "text": "It turns."}]})
+    with pytest.raises(AsrAdaptError, match=r"talk\.json: expected a number"):
+        read(tmp_path, "talk.json", text)
+
+
 @pytest.mark.parametrize(
     "lines",
     [
