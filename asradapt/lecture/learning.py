@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
+import torch
+
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.executor import Executor
@@ -78,9 +80,11 @@ def grown_profile(
         grown = passes.workers.run(partial(Profile.of, earlier.speaker, passes.model, voice))
         earlier = grown.with_course_of(earlier)
     tunings = dict(earlier.tunings)
-    tuning = passes.workers.run(partial(neural.fit, examples, talk.language, talk.tuning))
+    revision = neural.network.revision
+    start = torch.tensor(tunings[revision]) if revision in tunings else None
+    tuning = passes.workers.run(partial(neural.fit, examples, talk.language, start))
     if tuning is not None:
-        tunings[neural.network.revision] = tuning.numpy()
+        tunings[revision] = tuning.numpy()
     return replace(earlier, lessons=tuple(lessons.values()), tunings=tunings), failures
 
 

@@ -11,6 +11,7 @@ from asradapt.lecture.tidying import without_loops
 from asradapt.lecture.tokens import Token, tokens_of
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.recognisers.whisper import Whisper, own_words
+from asradapt.runtime.halving import halving
 from asradapt.runtime.timing import Seconds
 from asradapt.runtime.workers import Workers
 from asradapt.transcript.edit_distance import matched
@@ -35,12 +36,16 @@ class NetworkPass:
         """Fill in each window's texts and tokens, and return the best texts."""
         talk = self.talk
 
-        def transcribe(places: range) -> None:
+        def heard(places: Sequence[int]) -> list[tuple[list[Text], Tensor]]:
             windows = [talk.windows[at] for at in places]
             states = self._tuned(torch.stack([window.load_states() for window in windows]))
             durations, own = [window.end for window in windows], [prompts[at] for at in places]
             found = self.neural.transcribe(states, durations, own, talk.language)
-            for window, texts, its_states, prompt in zip(windows, found, states, own, strict=True):
+            return list(zip(found, states, strict=True))
+
+        def transcribe(places: range) -> None:
+            for at, (texts, its_states) in zip(places, halving(heard, places), strict=True):
+                window, prompt = talk.windows[at], prompts[at]
                 window.texts = _unlooped(texts)
                 if prompt and self._agreement(window, window.texts) < _LEAST_AGREEMENT:
                     self._try_without_prompt(window, its_states)

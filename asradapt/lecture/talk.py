@@ -17,6 +17,7 @@ from asradapt.lecture.tokens import Token, ends_sentence
 from asradapt.pipeline.talk import Segment, Talk
 from asradapt.recognisers.packed import PackedWindow, pack_spans
 from asradapt.recognisers.whisper import Whisper
+from asradapt.runtime.halving import halving
 from asradapt.runtime.timing import Seconds
 from asradapt.runtime.workers import Workers
 from asradapt.transcript.words import Transcript, Utterance, Word, token_places
@@ -81,7 +82,8 @@ class Lecture(Talk):
                         for window in self.windows[places.start : places.stop]
                     }
                 if sounding := {window: own for window, own in samples.items() if own.any()}:
-                    for window, states in zip(sounding, neural.encode(list(sounding.values()))):
+                    found = halving(lambda own: list(neural.encode(own)), [*sounding.values()])
+                    for window, states in zip(sounding, found, strict=True):
                         self.store[window, "states"] = {"states": states.half()}
                         self.store[window, "samples"] = {"samples": samples[window]}
                         window.has_sound = True

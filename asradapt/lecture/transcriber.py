@@ -185,9 +185,11 @@ class LectureTranscriber(Transcriber):
         decoder, reader = self.decoder, self.pronouncer.reader
         lessons = self._lessons
         if lessons and talk.job.known_words is not None:
-            # When it is learnt from again, its own lesson must not hide the network's mistakes.
+            # When it is learnt from again, what it taught must not hide the network's mistakes.
             again = audio_key(talk.job.source)
             lessons = tuple(lesson for lesson in lessons if lesson.audio != again)
+            if lessons != self._lessons:
+                talk.tuning = None
         weighted = [(own, _NOTES_WEIGHT) for own in notes] + [(own, 1.0) for own in self._topics]
         weighted += [(own, _LEAST_COUNT) for lesson in lessons for own in lesson.sentences]
         with decoder.timer("language"):

@@ -46,6 +46,31 @@ def test_the_command_writes_both_forms_and_resumes(talk, tmp_path, monkeypatch):
     assert main(command) == 0 and (tmp_path / "talk.txt").read_text() == text
 
 
+def test_windows_that_do_not_fit_together_go_one_by_one(tmp_path):
+    class Cramped(asradapt.Whisper):
+        def encode(self, waveforms):
+            return super().encode(self.fitting(waveforms))
+
+        def transcribe(self, states, *arguments):
+            return super().transcribe(self.fitting(states), *arguments)
+
+        def fitting(self, batch):
+            sizes.append(len(batch))
+            if len(batch) > 1:
+                raise MemoryError("CUDA failed with error out of memory")
+            return batch
+
+    sizes, transcriber = [], asradapt.load_experiment("lecture", *QUICK[1:])
+    transcriber.neural = Cramped(TINY)
+    transcriber.neural.windows_at_once = 2
+    transcriber.adaptation.iterations = 0
+    soundfile.write(tmp_path / "talk.wav", np.concatenate(paragraphs())[: 40 * RATE], RATE)
+    result = transcriber.transcribe(tmp_path / "talk.wav", jobs=1)
+    assert sizes[:6] == [2, 1, 1, 2, 1, 1]
+    assert result.transcript.text.startswith("good morning")
+    assert result.transcript.words[-1].end > 35
+
+
 def test_a_profile_grows_once_for_each_recording(talk, tmp_path, capsys, caplog):
     captions, path = tmp_path / "talk.txt", tmp_path / "course.profile"
     learn = ["adapt", str(talk), f"reference={captions}", *QUICK, f"output={path}"]
