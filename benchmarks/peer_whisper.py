@@ -8,9 +8,21 @@ Nothing here imports asradapt, whose start-up and memory would be charged to the
 
 import argparse
 import json
+from itertools import chain
 from pathlib import Path
 
+import av
+import numpy as np
 from faster_whisper import WhisperModel
+
+
+def _samples(path: Path) -> np.ndarray:
+    """What faster-whisper's own reader gives, which fails with PyAV 19."""
+    resampler = av.AudioResampler("s16", "mono", 16000)
+    with av.open(str(path)) as container:
+        frames = chain(container.decode(audio=0), [None])
+        pieces = [own.to_ndarray()[0] for frame in frames for own in resampler.resample(frame)]
+    return np.concatenate(pieces).astype(np.float32) / 32768
 
 
 def main() -> None:
@@ -23,7 +35,7 @@ def main() -> None:
     model = WhisperModel(arguments.model, device="cpu", compute_type="int8", cpu_threads=1)
     arguments.output.mkdir(parents=True, exist_ok=True)
     for path in arguments.audio:
-        found, _ = model.transcribe(str(path), "en", word_timestamps=arguments.word_times)
+        found, _ = model.transcribe(_samples(path), "en", word_timestamps=arguments.word_times)
         segments, stem = list(found), arguments.output / path.stem
         Path(f"{stem}.txt").write_text(
             "".join(f"{own.text.strip()}\n" for own in segments), "utf-8"
