@@ -59,7 +59,7 @@ def test_overriding_forward_always_takes_effect(segment, parent):
             return 7 * segment.frame_confidences()
 
     [labels] = Adaptation([Map()], Mine()).batch_posteriors([segment])
-    assert_close(labels.weights, 7 * PosteriorConfidence()(segment))
+    assert_close(labels.weights[0], 7 * PosteriorConfidence()(segment))
 
 
 def test_a_path_of_the_true_words_earns_one_for_each(muddled):

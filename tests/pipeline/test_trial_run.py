@@ -43,7 +43,7 @@ class Counts(asradapt.LanguageAdaptation):
         ("FlatFeatures", {"front_end": FlatFeatures()}, {}),
         ("FewStates", {"acoustic_model": FewStates()}, {}),
         ("Column", {}, {}),
-        ("PerFeature", {}, {"weighting": PerFeature()}),
+        ("PerFeature", {}, {"acoustic": [asradapt.Map()], "weighting": PerFeature()}),
         ("FewMeans", {}, {"acoustic": [FewMeans()]}),
         ("Counts", {}, {"language": Counts()}),
     ],
