@@ -1,5 +1,6 @@
 """`asradapt adapt`."""
 
+import logging
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -10,9 +11,12 @@ from omegaconf import DictConfig
 from asradapt.cli.assembly import build_transcriber, known_word_jobs
 from asradapt.cli.display import progress_bar, show_failures
 from asradapt.errors import AsrAdaptError
-from asradapt.formats.profile import is_profile
+from asradapt.formats.profile import Profile, is_profile
 from asradapt.pipeline.enrolment import of_one_speaker
+from asradapt.runs.earlier_files import move_to_earlier
 from asradapt.runtime.workers import Workers
+
+logger = logging.getLogger(__name__)
 
 
 def run(config: DictConfig) -> dict[str, Any]:
@@ -31,8 +35,12 @@ def run(config: DictConfig) -> dict[str, Any]:
         failures += failed
     show_failures(failures)
     if profile is not None:
+        _keep_other_lessons(output, profile)
         profile.save(output)
-        print(f"The profile of {profile.speaker} is in {output}")
+        learnt = ", ".join(lesson.recording for lesson in profile.lessons)
+        print(
+            f"The profile {f'from {learnt}' if learnt else f'of {profile.speaker}'} is in {output}"
+        )
     return {"failed": [asdict(failure) for failure in failures]}
 
 
@@ -44,3 +52,11 @@ def _check_replaceable(output: Path) -> None:
         raise AsrAdaptError(
             f"{output}: exists, and is no profile that could be replaced; give another output="
         )
+
+
+def _keep_other_lessons(output: Path, profile: Profile) -> None:
+    """Forgetting `profile=` once must not lose all of a course's earlier weeks."""
+    kept = {lesson.audio for lesson in profile.lessons}
+    if is_profile(output) and any(own.audio not in kept for own in Profile.load(output).lessons):
+        logger.warning("%s has recordings that the new one lacks; profile= adds to it", output)
+        move_to_earlier(output.parent, output.name, [output])

@@ -51,6 +51,9 @@ def run(config: DictConfig) -> dict[str, Any]:
     sources, failures = find_sources(
         input_paths(config), allow_commands=config.allow_commands, track=config.track
     )
+    if failures and not sources and (folder.path / RUN_SUMMARY).is_file():
+        show_failures(failures)  # A mistyped path must not cost the last run its report.
+        return {"failed": [asdict(failure) for failure in failures]}
     sources = with_segments(sources, optional_path(config.segments))
     if config.unit not in ("word", "character", "syllable"):
         raise AsrAdaptError(f"unit={config.unit}: choose word, character or syllable")

@@ -80,3 +80,15 @@ def test_only_a_profile_is_written_over(asradapt, small_model, pieces, output):
     Profile("old", "other", "0" * 24, {}).save("me.profile")
     assert asradapt(*command, "output=me.profile", "acoustic=map").status == 0
     assert Profile.load("me.profile", decoder().model).speaker == "talk"
+
+
+def test_a_courses_profile_is_kept_when_a_new_one_takes_its_place(
+    asradapt, small_model, pieces, caplog
+):
+    pieces["sun"].save("talk.wav").with_suffix(".txt").write_text(pieces["sun"].text)
+    course = (Path(__file__).parents[1] / "formats/stored/v2/course.profile").read_bytes()
+    Path("me.profile").write_bytes(course)
+    command = ["adapt", "talk.wav", "reference=talk.txt", f"model={small_model}", "acoustic=map"]
+    assert asradapt(*command, "output=me.profile", *QUICK).status == 0
+    assert Path("earlier/me.profile").read_bytes() == course
+    assert Profile.load("me.profile").speaker == "talk" and "profile= adds" in caplog.text

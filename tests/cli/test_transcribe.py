@@ -250,6 +250,14 @@ def test_corrected_outputs_are_kept_and_are_the_reference(transcribe, pieces):
     assert "story" in second.read("sea.srt")
 
 
+def test_a_mistyped_path_leaves_the_last_run_whole(transcribe, pieces):
+    first = transcribe(pieces["sea"].save("sea.wav"))
+    before = first.read("report.html"), first.summary
+    second = transcribe("see.wav")
+    assert second.status == 1 and "see.wav" in second.err
+    assert (second.read("report.html"), second.summary) == before
+
+
 def test_tables_name_the_unit_that_they_count(asradapt, transcribe, pieces):
     pieces["sea"].save("talk.wav").with_suffix(".txt").write_text("the story begins at tea")
     run = transcribe("talk.wav", reference="talk.txt", unit="character")
