@@ -10,7 +10,13 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from asradapt.cli.config_files import CONFIG_FOLDER
-from asradapt.cli.mistakes import CHAINS, did_you_mean, first_cause, needs_step_name
+from asradapt.cli.mistakes import (
+    CHAINS,
+    did_you_mean,
+    experiment_with,
+    first_cause,
+    needs_step_name,
+)
 from asradapt.errors import AsrAdaptError
 
 logger = logging.getLogger(__name__)
@@ -50,12 +56,10 @@ def _warn_of_unused_keys(command: str, config: DictConfig) -> None:
     files = [path for pattern in patterns for path in CONFIG_FOLDER.glob(pattern)]
     known = {"decode"} if command not in _OWN_FILES else set()
     known.update(str(key) for path in files for key in OmegaConf.load(path))
-    if command not in _OWN_FILES and config.keys() - known:
-        experiments = CONFIG_FOLDER.glob("experiment/*.yaml")
-        known.update(str(key) for path in experiments for key in OmegaConf.load(path))
     for key in map(str, config):
         if key not in known and f"${{{key}" not in str(config):
-            guess = did_you_mean(key, known)
+            owner = experiment_with(key, CONFIG_FOLDER)
+            guess = f" {owner}" if owner else did_you_mean(key, known)
             logger.warning("%s has no setting %r, so it has no effect.%s", command, key, guess)
 
 

@@ -43,6 +43,8 @@ def explained(error: Exception, config_folder: Path, own_folders: Sequence[str] 
         return f"{call[2]}: {call[1]} cannot be made: {first_cause(error)}"
     if unknown := re.match(r"Could not override '(.*)'\.\nTo append", str(error)):
         return _unknown_setting(unknown[1], config_folder)
+    if absent := re.match(r"Could not override '(\w+)'\. No match in the defaults", str(error)):
+        return f"this command takes no {absent[1]}="
     if missing := re.match(r"Missing mandatory value: (\S+)", str(error)):
         return f"{missing[1]}= is needed; see --help"
     if clash := re.match(r"In '(.*?)': .*Cannot merge (Dict|List)Config", str(error), re.DOTALL):
@@ -96,12 +98,22 @@ def _unknown_setting(key: str, config_folder: Path) -> str:
         return "this command takes no bare paths or input=; --help says how to name each path"
     if (chain := key.removesuffix("._target_")) != key:
         return needs_step_name(chain) if chain in CHAINS else f"{key} is new, so write +{key}=..."
+    if experiment := experiment_with(key.partition(".")[0], config_folder):
+        return f"there is no setting {key!r} here. {experiment}"
     known = set(_all_keys(config_folder))
     # A key of another command, or of a part that is not chosen, is no misspelling.
     guesses = [] if key in known else sorted(own for own in known if own.endswith(f".{key}"))[:1]
     guess = "" if key in known else _question(guesses) or did_you_mean(key, known)
     new = f", and +{key}= adds one" if "." in key and not guess else ""
     return f"there is no setting {key!r}.{guess} `--cfg job` lists them all{new}"
+
+
+def experiment_with(key: str, config_folder: Path) -> str:
+    """A sentence that names the experiment which alone has the top-level `key`, if there is one."""
+    paths = (*config_folder.glob("*.yaml"), *config_folder.glob("experiment/*.yaml"))
+    owners = [path for path in paths if key in OmegaConf.load(path)]
+    is_sole = [path.parent.name for path in owners] == ["experiment"]
+    return f"`{key}` belongs to experiment={owners[0].stem}." if is_sole else ""
 
 
 def _question(guesses: list[str]) -> str:

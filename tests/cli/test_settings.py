@@ -105,6 +105,13 @@ def test_a_key_that_nothing_reads_is_named(with_file, caplog):
     ]
 
 
+def test_a_setting_of_another_experiment_or_command_says_where_it_belongs(asradapt, caplog):
+    assert "experiment=lecture" in asradapt("transcribe", "a.wav", "neural.model=x").err
+    asradapt("transcribe", "a.wav", "+neural.model=x", "output=null")
+    assert "has no effect. `neural` belongs to experiment=lecture" in caplog.text
+    assert "takes no experiment=" in asradapt("align", "a.wav", "experiment=lecture").err
+
+
 def test_a_failed_job_in_another_process_fails_the_sweep(asradapt):
     write("a.txt", "one two")
     launcher = "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"
