@@ -60,7 +60,7 @@ def read_references(
             named = {spellings.setdefault(folded(key), key): named[key] for key in named}
         for name, reference in (named if names is None else _matched(named, matcher)).items():
             used, kept = found.setdefault(name, (file, reference))
-            if kept.words != reference.words:
+            if kept.words != reference.words and _typed(kept) != _typed(reference):
                 # Beside our own JSON, a file that says something else has been corrected.
                 files = used, file
                 if used.suffix == ".json":
@@ -86,6 +86,11 @@ def read_channel_spans(path: Path, names: Sequence[str]) -> dict[str, dict[str, 
     if not spans:
         raise NoMatchError(path, list(recordings), names)
     return spans
+
+
+def _typed(reference: Reference) -> list[str]:
+    """Our own files agree in this, even where a token such as `bar.h` has several readings."""
+    return [token for own in reference.passages for token in own.written.split() or own.words]
 
 
 def _some(names: Sequence[str]) -> str:

@@ -248,3 +248,19 @@ def test_a_sami_caption_lasts_until_the_next(tmp_path):
     text = f"<SAMI><BODY><SYNC Start=1000><P>{LINES[0]}<SYNC Start=6000><P>&nbsp;</BODY></SAMI>"
     [passage] = read(tmp_path, "a.smi", text).passages
     assert (passage.start, passage.end) == (1, 6)
+
+
+def test_our_own_text_is_no_correction_of_our_json(tmp_path, caplog):
+    spoken = [("open", "Open"), ("bar", "bar.h"), ("point", ""), ("h", "")]
+    words = [
+        {"text": text, "written": typed, "start": at, "end": at + 1, "confidence": 1}
+        for at, (text, typed) in enumerate(spoken)
+    ]
+    utterance = {"start": 0, "end": 4, "speaker": "talk", "words": words}
+    ours = {"format_version": 2, "recording": "talk", "duration": 4, "utterances": [utterance]}
+    (tmp_path / "talk.json").write_text(json.dumps(ours))
+    (tmp_path / "talk.txt").write_text("Open bar.h\n")
+    [passage] = read_references(tmp_path, ["talk"])["talk"].passages
+    assert passage.word_times == (0.5, 1.5, 2.5, 3.5) and not caplog.messages
+    (tmp_path / "talk.txt").write_text("Open car.h\n")
+    assert "car" in read_references(tmp_path, ["talk"])["talk"].words
