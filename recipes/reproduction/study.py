@@ -163,6 +163,6 @@ def error_rows(
         ]
         if gap:
             worst, best = (wer(rows[end]) for end in gap)
-            is_shown = name not in gap and best < worst
+            is_shown = name not in (*gap, "unadapted") and best < worst
             cells.append(f"{(worst - wer(blocks)) / (worst - best):.0%}" if is_shown else "")
         yield cells
