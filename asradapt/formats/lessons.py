@@ -2,8 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+_NEARLY = 1.5
+"""Ours misses more than the network when it first meets a voice, and then learns that voice."""
 
 
 class Mishearing(NamedTuple):
@@ -12,6 +15,13 @@ class Mishearing(NamedTuple):
     heard: str
     written: str
     times: int
+
+
+class Misses(NamedTuple):
+    """How many of the captions' words each recogniser missed, before it had learnt from them."""
+
+    network: int = 0
+    ours: int = 0
 
 
 @dataclass(frozen=True)
@@ -28,15 +38,22 @@ class Lesson:
     network: str
     sentences: tuple[str, ...]
     mishearings: tuple[Mishearing, ...]
+    misses: Misses = field(default_factory=Misses)
 
     @classmethod
     def from_header(cls, entry: Mapping[str, Any]) -> "Lesson":
         """The inverse of `dataclasses.asdict`, after JSON."""
         names = (str(entry[key]) for key in ("recording", "audio", "network"))
         rows = (Mishearing(str(a), str(b), int(n)) for a, b, n in entry["mishearings"])
-        return cls(
-            next(names), next(names), next(names), tuple(map(str, entry["sentences"])), tuple(rows)
-        )
+        sentences = tuple(map(str, entry["sentences"]))
+        misses = Misses(*map(int, entry.get("misses", ())))
+        return cls(next(names), next(names), next(names), sentences, tuple(rows), misses)
+
+
+def hears_nearly_as_well(lessons: Iterable[Lesson], network: str) -> bool:
+    """Whether our recogniser has missed hardly more words than that `network`."""
+    misses = [lesson.misses for lesson in lessons if lesson.network == network]
+    return sum(own.ours for own in misses) < _NEARLY * sum(own.network for own in misses)
 
 
 def all_mishearings(lessons: Iterable[Lesson]) -> list[Mishearing]:

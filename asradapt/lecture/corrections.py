@@ -13,7 +13,7 @@ from itertools import accumulate, pairwise
 from asradapt.lecture.proposals import differences
 from asradapt.lecture.sounds import Sounds, likeness, short_runs
 from asradapt.lecture.terms import Terms
-from asradapt.lecture.tokens import Token, core, ends_sentence, in_place_of
+from asradapt.lecture.tokens import Token, core, ends_sentence, in_place_of, spoken_words
 
 _LONGEST_CORRECTION = 8
 """A longer difference is a passage that only one side has."""
@@ -24,8 +24,6 @@ _TYPO = 0.8
 _LEAST_AGREEMENT = 0.25
 _SURE = -0.5
 """The network's mean log-probability from which its words stand against captions that differ."""
-_AGREED, _CORRECTED, _PUT_BACK = 1.0, 2.0, 0.0
-"""How much a token counts when the network learns. Nobody has checked those that are put back."""
 
 
 @dataclass
@@ -34,19 +32,19 @@ class Comparison:
 
     Attributes:
         said: for each window, its tokens as they were really spoken; empty if it has no captions.
-        weights: how much each of those counts.
+        captions: of those, the ones that the captions have.
         sentences: the captions, without their typos.
         mishearings: how often some spoken words were corrected to some written ones with a term.
     """
 
     said: list[list[Token]]
-    weights: list[list[float]]
+    captions: list[list[Token]]
     sentences: list[str] = field(default_factory=list)
     mishearings: Counter[tuple[str, str]] = field(default_factory=Counter)
 
-    def add(self, window: int, tokens: Sequence[Token], weight: float) -> None:
+    def add(self, window: int, tokens: Sequence[Token]) -> None:
         self.said[window] += tokens
-        self.weights[window] += [weight] * len(tokens)
+        self.captions[window] += tokens
 
 
 def compare(
@@ -73,7 +71,7 @@ def compare(
 
     for old, new in [*differences(heard, captions), (range(len(heard), len(heard)), range(0))]:
         for at in range(done, old.start):
-            found.add(owners[at], [heard[at]], _AGREED)
+            found.add(owners[at], [heard[at]])
             agreed[owners[at]] += 1
         done = old.stop
         ours, theirs = [heard[at] for at in old], [captions[at] for at in new]
@@ -82,30 +80,26 @@ def compare(
             theirs = []
         if not theirs or max(len(ours), len(theirs)) > _LONGEST_CORRECTION or not heard:
             for at in old:
-                found.add(owners[at], [heard[at]], _PUT_BACK)
+                found.said[owners[at]] += [heard[at]]
             continue
         run, alike = _best_run(ours, theirs, sounds)
         owner = owners[min(old.start, len(heard) - 1)]
         is_sure = sum(token.log_prob for token in ours) >= _SURE * len(ours)
         if ours and is_sure and alike < _ALIKE and len(theirs) <= len(ours):
-            found.add(owner, ours, _PUT_BACK)  # The captions say it otherwise.
+            found.said[owner] += ours  # The captions say it otherwise.
         else:  # Words beside the misheard ones are those that the captions leave out.
             run = run if is_sure else range(len(ours))
             replaced = [token.written for token in ours[run.start : run.stop]]
             written = in_place_of(replaced, [core(token.written) for token in theirs], False)
-            found.add(owner, ours[: run.start], _PUT_BACK)
-            found.add(owner, [replace(t, written=w) for t, w in zip(theirs, written)], _CORRECTED)
-            found.add(owner, ours[run.stop :], _PUT_BACK)
+            found.said[owner] += ours[: run.start]
+            found.add(owner, [replace(t, written=w) for t, w in zip(theirs, written)])
+            found.said[owner] += ours[run.stop :]
         found.mishearings.update(_mishearings(ours, theirs, terms, sounds))
     for at, window in enumerate(windows):
         if agreed[at] < _LEAST_AGREEMENT * len(window):
-            found.said[at], found.weights[at] = [], []
+            found.said[at], found.captions[at] = [], []
     found.sentences = list(_sentences(mended, passages))
     return found
-
-
-def _spoken(tokens: Sequence[Token]) -> list[str]:
-    return [word for token in tokens for word in token.spoken]
 
 
 def _best_run(
@@ -114,8 +108,8 @@ def _best_run(
     """The run of `ours` that sounds most like `theirs`, and its likeness."""
     if not (runs := short_runs(len(ours), len(theirs) + _LONGEST_MISHEARING)):
         return range(0), 0.0
-    candidates = [sounds(_spoken(ours[run.start : run.stop])) for run in runs]
-    alike = likeness(candidates, [sounds(_spoken(theirs))])[:, 0]
+    candidates = [sounds(spoken_words(ours[run.start : run.stop])) for run in runs]
+    alike = likeness(candidates, [sounds(spoken_words(theirs))])[:, 0]
     return runs[int(alike.argmax())], float(alike.max())
 
 
@@ -125,7 +119,7 @@ def _mishearings(
     for token in theirs:
         if (term := terms.spelled_like([token.written])) is not None:
             run, alike = _best_run(ours, [token], sounds)
-            heard = _spoken(ours[run.start : run.stop])
+            heard = spoken_words(ours[run.start : run.stop])
             if alike >= _ALIKE and tuple(heard) != token.spoken:
                 yield " ".join(heard), term.written
 

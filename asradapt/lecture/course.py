@@ -20,6 +20,8 @@ class Course:
 
     Attributes:
         mishearings: for the spoken words that were corrected, what they became.
+        is_ours_equal: whether our recogniser, by earlier captions, hears this voice about as well
+            as the network does.
     """
 
     def __init__(
@@ -27,14 +29,15 @@ class Course:
         terms: Terms,
         sounds: Sounds,
         mishearings: Sequence[Mishearing] = (),
+        is_ours_equal: bool = False,
     ) -> None:
-        self.terms, self.sounds = terms, sounds
+        self.terms, self.sounds, self.is_ours_equal = terms, sounds, is_ours_equal
         self.mishearings: dict[tuple[str, ...], list[str]] = {}
         for heard, written, _ in mishearings:
             self.mishearings.setdefault(tuple(heard.split()), []).append(written)
 
     def with_more(self, terms: Terms) -> "Course":
-        both = Course(self.terms.with_more(terms), self.sounds)
+        both = Course(self.terms.with_more(terms), self.sounds, (), self.is_ours_equal)
         both.mishearings = self.mishearings
         return both
 

@@ -13,7 +13,8 @@ from asradapt.lecture.proposals import Proposal, proposals, rewritten
 from asradapt.lecture.sounds import likeness, short_runs
 from asradapt.lecture.terms import has_own_spelling
 from asradapt.lecture.tidying import without, without_disfluencies
-from asradapt.lecture.tokens import Token, core, split_token
+from asradapt.lecture.tokens import Token, core, split_token, spoken_words
+from asradapt.lecture.voting import outvoted
 from asradapt.lecture.weighing import Weighed, Weights, applied, best_changes, weigh
 from asradapt.lecture.window_aligner import unplaced_runs
 from asradapt.runtime.timing import Seconds
@@ -75,6 +76,8 @@ class Judge(Combination):
         tokens = _changed(tokens, list(_respellings(tokens, evidence)), evidence)
         if any(not token.frames for token in tokens) or changes:
             tokens = evidence.aligner.with_all_frames(evidence.aligner.place(tokens)[0])
+        if evidence.course.is_ours_equal and tokens:
+            tokens = self._voted(tokens, evidence)
         tokens = without_disfluencies(tokens) if self.tidy else tokens
         if not tokens:
             return []
@@ -90,6 +93,13 @@ class Judge(Combination):
     def confidences(self, tokens: Sequence[Token], cues: np.ndarray) -> np.ndarray:
         """(tokens,) from their `cues` (tokens, cues)."""
         return confidence.confidences(cues)
+
+    def _voted(self, tokens: list[Token], evidence: Evidence) -> list[Token]:
+        chances = self.confidences(tokens, confidence.cues(tokens, evidence.heard))
+        if not (changes := outvoted(tokens, chances.tolist(), evidence)):
+            return tokens
+        placed = evidence.aligner.place(_changed(tokens, changes, evidence))[0]
+        return evidence.aligner.with_all_frames(placed)
 
     def _placed(self, tokens: Sequence[Token], evidence: Evidence) -> list[Token]:
         placed, alignment = evidence.aligner.place(tokens)
@@ -119,7 +129,7 @@ def _sound_alike(first: Sequence[str], second: Sequence[str], evidence: Evidence
 
 def _is_no_speech(evidence: Evidence) -> bool:
     """Each recogniser may make up words over music, but not the same ones."""
-    said = [word for token in evidence.tokens for word in token.spoken]
+    said = spoken_words(evidence.tokens)
     doubted = evidence.no_speech > 0.3 or 3 * len(evidence.heard.words) < len(said)
     return doubted and not _sound_alike(said, evidence.heard.words, evidence)
 
@@ -140,7 +150,7 @@ def _recovered(tokens: Sequence[Token], evidence: Evidence) -> Iterator[Proposal
             start = max(words[0].start - 0.3, edges[place - 1] if place else 0.0)
             end = min([words[-1].end + 0.3, *edges[place : place + 1]])
             found = evidence.listen_again(start, end)
-            said = [word for token in found for word in token.spoken]
+            said = spoken_words(found)
             if _sound_alike(said, [word.text for word in words], evidence):
                 yield Proposal(range(place // 2, place // 2), tuple(found), "rival")
 

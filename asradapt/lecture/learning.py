@@ -7,26 +7,23 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-import torch
-
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.executor import Executor
 from asradapt.adaptation.frame_weighting import RecognisedSegment
 from asradapt.adaptation.labelled import LabelledSegment
 from asradapt.audio.source import Failure, Source
-from asradapt.formats.lessons import Lesson, Mishearing
+from asradapt.formats.lessons import Lesson, Mishearing, Misses
 from asradapt.formats.profile import Profile
 from asradapt.lecture.corrections import Comparison, compare
 from asradapt.lecture.passes import LecturePasses
 from asradapt.lecture.talk import Lecture, LectureWindow
 from asradapt.lecture.terms import Terms
-from asradapt.lecture.tokens import Token, tokens_of
+from asradapt.lecture.tokens import Token, spoken_words, tokens_of
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.pipeline.supervision import NOTHING_FITS
-from asradapt.recognisers.whisper import Whisper
 from asradapt.runtime.cache import content_key
-from asradapt.whisper.tuning import Example
+from asradapt.transcript.edit_distance import matched
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +37,7 @@ def grown_profile(
     earlier: Profile,
     adaptation: Adaptation,
     pronouncer: Pronouncer,
-    neural: Whisper,
+    network: str,
 ) -> tuple[Profile | None, list[Failure]]:
     """`earlier` with the lessons of the talks, which both recognisers have heard, and their faults.
 
@@ -49,7 +46,6 @@ def grown_profile(
     """
     lessons = {lesson.audio: lesson for lesson in earlier.lessons}
     labelled: list[LabelledSegment | None] = []
-    examples: list[Example] = []
     failures = []
     for talk in passes.transcripts:
         found = passes.workers.run(partial(_compared, talk, pronouncer))
@@ -66,26 +62,17 @@ def grown_profile(
         else:
             label = partial(_labelled, passes, adaptation)
             labelled += passes.workers.map(label, zip(talk.windows, found.said, strict=True))
-            examples += [
-                Example(window.load_states, [token.written for token in said], weights)
-                for window, said, weights in zip(talk.windows, found.said, found.weights)
-            ]
         rows = tuple(Mishearing(*pair, times) for pair, times in found.mishearings.most_common())
-        lessons[audio] = Lesson(talk.name, audio, neural.name, tuple(found.sentences), rows)
+        lessons[audio] = Lesson(
+            talk.name, audio, network, tuple(found.sentences), rows, _misses(talk, found)
+        )
     if len(failures) == len(passes.transcripts):
         return None, failures
     if used := [segment for segment in labelled if segment is not None]:
         adapted = adaptation(used, passes.base, executor=Executor(passes.workers))
         voice = cast(GaussianMixtures, adapted.acoustic_model)
-        grown = passes.workers.run(partial(Profile.of, earlier.speaker, passes.model, voice))
-        earlier = grown.with_course_of(earlier)
-    tunings = dict(earlier.tunings)
-    revision = neural.network.revision
-    start = torch.tensor(tunings[revision]) if revision in tunings else None
-    tuning = passes.workers.run(partial(neural.fit, examples, talk.language, start))
-    if tuning is not None:
-        tunings[revision] = tuning.numpy()
-    return replace(earlier, lessons=tuple(lessons.values()), tunings=tunings), failures
+        earlier = passes.workers.run(partial(Profile.of, earlier.speaker, passes.model, voice))
+    return replace(earlier, lessons=tuple(lessons.values())), failures
 
 
 def _compared(talk: Lecture, pronouncer: Pronouncer) -> Comparison:
@@ -98,6 +85,15 @@ def _compared(talk: Lecture, pronouncer: Pronouncer) -> Comparison:
     passages = [tokens_of(text.split(), reader) for text in texts]
     heard = [window.tokens for window in talk.windows]
     return compare(heard, passages, terms, talk.course.sounds, model.lexicon.__contains__)
+
+
+def _misses(talk: Lecture, found: Comparison) -> Misses:
+    network = ours = 0
+    for window, captions in zip(talk.windows, found.captions, strict=True):
+        words = spoken_words(captions)
+        network += int((~matched(words, spoken_words(window.tokens))[0]).sum())
+        ours += int((~matched(words, [word.text for word in window.words])[0]).sum())
+    return Misses(network, ours)
 
 
 def _labelled(

@@ -1,7 +1,6 @@
 """The network's work on one talk's windows."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import torch
 from torch import Tensor
@@ -17,7 +16,6 @@ from asradapt.runtime.workers import Workers
 from asradapt.transcript.edit_distance import matched
 from asradapt.transcript.words import Transcript
 from asradapt.whisper.decoding import Text
-from asradapt.whisper.tuning import tuned
 
 _LEAST_AGREEMENT = 0.4
 """A prompted text that has less than this share of our own words may have been derailed."""
@@ -28,7 +26,6 @@ class NetworkPass:
 
     def __init__(self, talk: Lecture, neural: Whisper, pronouncer: Pronouncer) -> None:
         self.talk, self.neural, self._reader = talk, neural, pronouncer.reader
-        self._tuned = partial(tuned, tuning=talk.tuning)
 
     def run(
         self, prompts: Sequence[str], workers: Workers, advance: Callable[[float], None]
@@ -38,7 +35,7 @@ class NetworkPass:
 
         def heard(places: Sequence[int]) -> list[tuple[list[Text], Tensor]]:
             windows = [talk.windows[at] for at in places]
-            states = self._tuned(torch.stack([window.load_states() for window in windows]))
+            states = torch.stack([window.load_states() for window in windows])
             durations, own = [window.end for window in windows], [prompts[at] for at in places]
             found = self.neural.transcribe(states, durations, own, talk.language)
             return list(zip(found, states, strict=True))
@@ -75,12 +72,12 @@ class NetworkPass:
         return float(found.mean()) if len(found) else 1.0
 
     def score(self, window: LectureWindow, tokens: Sequence[str]) -> list[float]:
-        return self._log_probs(self._tuned(window.load_states()), window.end, tokens)
+        return self._log_probs(window.load_states(), window.end, tokens)
 
     def listen_again(self, window: LectureWindow, start: Seconds, end: Seconds) -> list[Token]:
         rate = self.neural.sample_rate
         samples = window.load_samples()[round(start * rate) : round(end * rate)]
-        states = self._tuned(self.neural.encode([samples]))
+        states = self.neural.encode([samples])
         [texts] = self.neural.transcribe(states, [end - start], [""], self.talk.language)
         best = without_loops(texts[0].tokens)
         return tokens_of(best, self._reader, self._log_probs(states[0], end - start, best))

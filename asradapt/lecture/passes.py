@@ -14,6 +14,7 @@ from asradapt.lecture.combination import Combination, Evidence
 from asradapt.lecture.network_pass import NetworkPass
 from asradapt.lecture.talk import Lecture, LectureWindow
 from asradapt.lecture.terms import Terms
+from asradapt.lecture.tokens import spoken_words
 from asradapt.lecture.window_aligner import WindowAligner
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.pipeline.passes import Passes
@@ -66,7 +67,7 @@ class LecturePasses(Passes):
 
         def label(window: LectureWindow) -> str:
             decoder, ours = window.talk.decoder, [word.text for word in window.words]
-            words = [word for token in window.tokens for word in token.spoken]
+            words = spoken_words(window.tokens)
             is_agreed = matched(words, ours)[0]
             with decoder.timer("statistics"):
                 aligner = self.aligner(window, self.base)

@@ -11,7 +11,7 @@ from asradapt.transcript.edit_distance import aligned_places
 _LONGEST = 4
 _LEAST_LIKENESS = 0.5
 _MOST_SOUND_ALIKES = 40
-_NEVER_WRITTEN = frozenset({"dot", "gonna", "gotta", "kinda", "sorta", "wanna"})
+NEVER_WRITTEN = frozenset({"dot", "gonna", "gotta", "kinda", "sorta", "wanna"})
 """Our recogniser rightly hears these where the network writes the same thing better."""
 
 
@@ -90,7 +90,7 @@ def _ours(tokens: Sequence[Token], evidence: Evidence) -> Iterator[Proposal]:
             pairs += [(old[at : at + 1], new[at : at + 1]) for at in range(len(old))]
         for places, own in pairs:
             cores = [spelling(heard[at].written) for at in own]
-            if places and own and _NEVER_WRITTEN.isdisjoint(cores):
+            if places and own and NEVER_WRITTEN.isdisjoint(cores):
                 yield Proposal(places, rewritten(tokens, places, cores, evidence), "ours")
 
 

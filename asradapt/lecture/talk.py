@@ -53,14 +53,13 @@ class LectureWindow(Segment):
 
 @dataclass(eq=False)
 class Lecture(Talk):
-    """`is_judged` unless our model is for another language. `tuning` is Whisper's to the voice."""
+    """`is_judged` unless our model is for another language."""
 
     windows: list[LectureWindow] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
     course: Course | None = None
     language: str = ""
     is_judged: bool = True
-    tuning: Tensor | None = None
 
     def encode(
         self, neural: Whisper, segmenter: PauseSegmenter, workers: Workers, scratch: Path

@@ -42,6 +42,10 @@ class Token:
         return self.frames[-1][1]
 
 
+def spoken_words(tokens: Sequence[Token]) -> list[str]:
+    return [word for token in tokens for word in token.spoken]
+
+
 def split_token(written: str) -> tuple[str, str, str]:
     """The marks before a token, its core, and the marks after it."""
     found = _PARTS.fullmatch(written)

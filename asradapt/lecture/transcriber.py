@@ -6,15 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-import torch
-
 from asradapt.adaptation.chain import Adaptation
 from asradapt.adaptation.frame_weighting import FrameWeighting
 from asradapt.adaptation.language.notes import add_notes
 from asradapt.audio.source import Failure
 from asradapt.corpus.jobs import Job
 from asradapt.errors import AsrAdaptError
-from asradapt.formats.lessons import all_mishearings
+from asradapt.formats.lessons import all_mishearings, hears_nearly_as_well
 from asradapt.formats.profile import Profile, mixtures_of, model_digest
 from asradapt.lecture.combination import Combination
 from asradapt.lecture.course import Course
@@ -81,16 +79,17 @@ class LectureTranscriber(Transcriber):
         self._topics = [] if topics is None else self._sentences(Path(topics))
         self._sounds = Sounds(self.pronouncer)
         self._lessons = () if profile is None else profile.lessons
-        tunings = {} if profile is None else profile.tunings
-        own = tunings.get(self.neural.network.revision)
-        self._tuning = None if own is None else torch.tensor(own)
+        self._is_ours_equal = (
+            profile is not None
+            and self.profile is profile
+            and hears_nearly_as_well(self._lessons, self.neural.name)
+        )
         if others := {lesson.network for lesson in self._lessons} - {self.neural.name}:
             logger.warning(
                 "the profile's voice, terms and word counts are used, but its corrections are of "
-                "the mistakes of %s, and apply only where %s makes the same ones%s",
+                "the mistakes of %s, and apply only where %s makes the same ones",
                 " and ".join(sorted(others)),
                 self.neural.name,
-                "; its tuning of Whisper is not used" if tunings and own is None else "",
             )
 
     @property
@@ -107,7 +106,7 @@ class LectureTranscriber(Transcriber):
             super().prepare(workers)
 
     def new_talk(self, job: Job, workers: Workers, scratch: Path) -> Talk:
-        talk = Lecture(job, self.decoder, DeviceStore(scratch, self.budget), tuning=self._tuning)
+        talk = Lecture(job, self.decoder, DeviceStore(scratch, self.budget))
         notes = [sentence for path in job.notes for sentence in self._sentences(path)]
         talk.encode(self.neural, self.segmenter, workers, scratch)
         talk.is_judged = self._can_judge(talk.language)
@@ -162,7 +161,7 @@ class LectureTranscriber(Transcriber):
             passes.listen(self.prompting)
             earlier = self.profile or Profile.of(speaker, self.model, mixtures_of(self.model))
             profile, unfit = grown_profile(
-                passes, earlier, supervised, self.pronouncer, self.neural
+                passes, earlier, supervised, self.pronouncer, self.neural.name
             )
             return profile, failures + unfit
 
@@ -188,13 +187,11 @@ class LectureTranscriber(Transcriber):
             # When it is learnt from again, what it taught must not hide the network's mistakes.
             again = audio_key(talk.job.source)
             lessons = tuple(lesson for lesson in lessons if lesson.audio != again)
-            if lessons != self._lessons:
-                talk.tuning = None
         weighted = [(own, _NOTES_WEIGHT) for own in notes] + [(own, 1.0) for own in self._topics]
         weighted += [(own, _LEAST_COUNT) for lesson in lessons for own in lesson.sentences]
         with decoder.timer("language"):
             terms = Terms(weighted, reader, decoder.language_model, _LEAST_COUNT)
-            talk.course = Course(terms, self._sounds, all_mishearings(lessons))
+            talk.course = Course(terms, self._sounds, all_mishearings(lessons), self._is_ours_equal)
             if weighted:
                 spoken = [
                     [word for words in spoken_forms(sentence.split(), reader) for word in words]

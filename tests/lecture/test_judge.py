@@ -8,7 +8,7 @@ import torch
 from demo_talk import RATE, decoder, paragraphs
 
 from asradapt.adaptation.language.notes import add_notes
-from asradapt.formats.lessons import Mishearing
+from asradapt.formats.lessons import Lesson, Mishearing, Misses, hears_nearly_as_well
 from asradapt.lecture.combination import Evidence
 from asradapt.lecture.course import Course
 from asradapt.lecture.judge import Judge
@@ -28,11 +28,11 @@ def judged(pronouncer, tokens, terms_of, sounds):
     [heard] = base.recognise([features])
     aligner = WindowAligner(base, pronouncer, features, base.acoustic_model, heard)
 
-    def judge(text, notes="", mishearings=(), **changes):
+    def judge(text, notes="", mishearings=(), is_ours_equal=False, **changes):
         general = informed = base.language_model
         if notes:
             informed = add_notes(general, base.lexicon, [pronouncer.reader(notes)], pronouncer)[0]
-        course = Course(terms_of(notes), sounds, mishearings)
+        course = Course(terms_of(notes), sounds, mishearings, is_ours_equal)
         evidence = Evidence(
             *(tokens(text), [Text(tuple(text.split()), 0.0)], 0.0, heard, aligner),
             *(general, informed, course, pronouncer.reader),
@@ -96,3 +96,29 @@ def test_a_correction_is_made_again_only_where_the_sound_supports_it(judged):
     said = f"{OPENING} {MIDDLE} {ENDING}"
     corrections = [Mishearing("spain", "rain", 1), Mishearing("water", "quota", 1)]
     assert written(judged(said.replace("rain", "Spain"), mishearings=corrections)) == said
+
+
+def test_our_surer_words_win_only_where_ours_has_proved_equal(judged, tokens):
+    said = f"{OPENING} {MIDDLE} {ENDING}"
+    text = said.replace("water", "waiter")
+    doubted = [replace(own, log_prob=-3.0 * (own.written == "waiter")) for own in tokens(text)]
+    unmoved = {"tokens": doubted, "score": lambda own: [-20.0] * len(own)}
+    assert written(judged(text, **unmoved)) == text
+    words = judged(text, is_ours_equal=True, **unmoved)
+    assert written(words) == said
+    assert all(one.start < one.end <= other.start for one, other in pairwise(words))
+    assert "waiter" in written(judged(text, "A Waiter.", is_ours_equal=True, **unmoved)).lower()
+
+
+@pytest.mark.parametrize(
+    ("misses", "network", "expected"),
+    [
+        ([(10, 12)], "tiny", True),
+        ([(10, 12)], "base", False),
+        ([(10, 12), (10, 30)], "tiny", False),
+        ([(0, 0)], "tiny", False),
+    ],
+)
+def test_ours_proves_equal_over_all_lessons_of_one_network(misses, network, expected):
+    lessons = [Lesson("week", "", "tiny", (), (), Misses(*own)) for own in misses]
+    assert hears_nearly_as_well(lessons, network) is expected

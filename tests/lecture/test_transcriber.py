@@ -79,14 +79,14 @@ def test_a_profile_grows_once_for_each_recording(talk, tmp_path, capsys, caplog)
     assert main(learn) == 0
     first = asradapt.Profile.load(path)
     assert first.arrays and first.lessons[0].mishearings == (("rain", "Raine", 1),)
+    assert first.lessons[0].misses.network == 1
 
     captions.write_text(text.format("RAINN"))
     assert main([*learn, f"profile={path}"]) == 0
     second = asradapt.Profile.load(path)
     assert [own.mishearings for own in second.lessons] == [(("rain", "RAINN", 1),)]
     assert "has it already" in caplog.text
-    assert [own.any() for own in first.tunings.values()] == [True]
-    np.testing.assert_equal([second.arrays, second.tunings], [first.arrays, first.tunings])
+    np.testing.assert_equal(second.arrays, first.arrays)
 
     transcriber = asradapt.load_experiment("lecture", *QUICK[1:], f"profile={path}")
     assert "about RAINN" in transcriber.transcribe(talk, jobs=1).transcript.written
