@@ -55,7 +55,7 @@ class Engine(ABC):
 
     name: str
     cpu_batch_frames = 1000
-    """So many frames make a batch on a CPU."""
+    """So many frames make a batch on a CPU. Larger ones lose time to fresh memory pages."""
 
     @abstractmethod
     def search(

@@ -45,7 +45,6 @@ class K2Engine(Engine):
     """k2 holds the GIL, so with `jobs` above one, large CPU searches go to worker processes."""
 
     name = "k2"
-    cpu_batch_frames = 6000
 
     def __init__(self, jobs: int = 1) -> None:
         self._jobs = jobs
