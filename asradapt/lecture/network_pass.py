@@ -6,7 +6,6 @@ import torch
 from torch import Tensor
 
 from asradapt.lecture.talk import Lecture, LectureWindow
-from asradapt.lecture.tidying import without_loops
 from asradapt.lecture.tokens import Token, tokens_of
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.recognisers.whisper import Whisper, own_words
@@ -43,7 +42,7 @@ class NetworkPass:
         def transcribe(places: range) -> None:
             for at, (texts, its_states) in zip(places, halving(heard, places), strict=True):
                 window, prompt = talk.windows[at], prompts[at]
-                window.texts = _unlooped(texts)
+                window.texts = texts
                 if prompt and self._agreement(window, window.texts) < _LEAST_AGREEMENT:
                     self._try_without_prompt(window, its_states)
                 best = window.texts[0].tokens
@@ -60,9 +59,7 @@ class NetworkPass:
 
     def _try_without_prompt(self, window: LectureWindow, states: Tensor) -> None:
         [plain] = self.neural.transcribe(states[None], [window.end], [""], self.talk.language)
-        window.texts = max(
-            window.texts, _unlooped(plain), key=lambda own: self._agreement(window, own)
-        )
+        window.texts = max(window.texts, plain, key=lambda own: self._agreement(window, own))
 
     def _agreement(self, window: LectureWindow, texts: Sequence[Text]) -> float:
         words = [
@@ -79,13 +76,9 @@ class NetworkPass:
         samples = window.load_samples()[round(start * rate) : round(end * rate)]
         states = self.neural.encode([samples])
         [texts] = self.neural.transcribe(states, [end - start], [""], self.talk.language)
-        best = without_loops(texts[0].tokens)
+        best = texts[0].tokens
         return tokens_of(best, self._reader, self._log_probs(states[0], end - start, best))
 
     def _log_probs(self, states: Tensor, duration: Seconds, tokens: Sequence[str]) -> list[float]:
         scored = self.neural.score(states, duration, tokens, self.talk.language)
         return [own.log_prob for own in scored]
-
-
-def _unlooped(texts: Sequence[Text]) -> list[Text]:
-    return [text._replace(tokens=tuple(without_loops(text.tokens))) for text in texts]

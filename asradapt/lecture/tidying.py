@@ -1,4 +1,4 @@
-"""Leaves out what a caption's reader does not want: hesitations, stutters and a network's loops."""
+"""Leaves out what a caption's reader does not want: hesitations and stutters."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,8 +7,6 @@ from asradapt.alignment.hesitations import HESITATIONS
 from asradapt.lecture.tokens import Token, capitalised, core, ends_sentence, split_token
 
 _LONGEST_RESTART = 4
-_LONGEST_LOOP = 30
-_MOST_REPEATS = 3
 _STUTTERED = frozenset(
     [
         "a",
@@ -66,20 +64,6 @@ _STUTTERED = frozenset(
     ]
 )
 """Nobody says one of these twice on purpose, unlike "very", "had" or a number."""
-
-
-def without_loops(tokens: Sequence[str]) -> list[str]:
-    """A phrase that comes more than a few times in a row is cut down to those few."""
-    kept: list[str] = []
-    keys: list[str] = []
-    for token in tokens:
-        kept.append(token)
-        keys.append(core(token).casefold())
-        for length in range(1, _LONGEST_LOOP + 1):
-            most = _MOST_REPEATS + (5 if length == 1 else 0)  # digits, as in "0 0 0 0 1"
-            if keys[-length * (most + 1) :] == keys[-length:] * (most + 1):
-                del kept[-length:], keys[-length:]
-    return kept
 
 
 def without_disfluencies(tokens: Sequence[Token]) -> list[Token]:

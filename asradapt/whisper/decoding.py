@@ -12,6 +12,7 @@ from torch import Tensor
 from asradapt.errors import AsrAdaptError
 from asradapt.runtime.timing import Seconds
 from asradapt.transcript.spacing import UNSPACED, joined
+from asradapt.whisper.loops import without_loops
 from asradapt.whisper.network import WhisperNetwork
 from asradapt.whisper.windows import FRAME_SHIFT
 
@@ -134,7 +135,8 @@ class WhisperDecoder:
         texts: dict[tuple[str, ...], float] = {}
         for ids, score in zip(result.sequences_ids, result.scores, strict=True):
             text = self.network.tokenizer.decode([at for at in ids if at < self._start[0] - 1])
-            texts.setdefault(written_tokens(text.replace("\ufffd", "")), score * len(ids))
+            tokens = without_loops(written_tokens(text.replace("\ufffd", "")))
+            texts.setdefault(tuple(tokens), score * len(ids))
         return [Text(*pair, result.no_speech_prob) for pair in texts.items()]
 
 

@@ -10,10 +10,11 @@ from asradapt.formats.lessons import Lesson, Mishearing
 from asradapt.lecture.corrections import compare
 from asradapt.lecture.course import Course
 from asradapt.lecture.forgetting import without_entry
-from asradapt.lecture.tidying import without_disfluencies, without_loops
+from asradapt.lecture.tidying import without_disfluencies
 from asradapt.recognisers.packed import pack_spans
 from asradapt.transcript.words import Word
 from asradapt.whisper.decoding import written_tokens
+from asradapt.whisper.loops import without_loops
 
 
 def written(tokens):
