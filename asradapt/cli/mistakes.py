@@ -113,6 +113,7 @@ def experiment_with(key: str, config_folder: Path) -> str:
     paths = (*config_folder.glob("*.yaml"), *config_folder.glob("experiment/*.yaml"))
     owners = [path for path in paths if key in OmegaConf.load(path)]
     is_sole = [path.parent.name for path in owners] == ["experiment"]
+    is_sole = is_sole and not (config_folder / key).is_dir()  # Every experiment has the groups.
     return f"`{key}` belongs to experiment={owners[0].stem}." if is_sole else ""
 
 

@@ -112,7 +112,7 @@ def test_the_kernel_equals_the_torch_path(count, states, books, streams, gaussia
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 CPU")
 def test_the_kernel_of_a_cpu_without_avx512_equals_the_torch_path():
     program = (
-        "import torch, toy; from asradapt import simd; assert simd.LANES == 16\n"
+        "import torch, toy; from asradapt.runtime import simd; assert simd.LANES == 16\n"
         "model = toy.mixtures(torch.arange(23) % 5, streams=2, gaussians=7, dim=3)\n"
         "features = toy.sample(model, torch.arange(37) % 23)\n"
         "found, expected = model(features), model.double()(features.double()).float()\n"

@@ -96,10 +96,13 @@ def test_an_interrupted_run_goes_on(asradapt, halfway, pieces, blow):
 def test_a_second_run_leaves_a_busy_folder_alone(transcribe, halfway):
     process, _ = halfway
     settings = Path("out/config.yaml").read_text()
-    for path in "data/second.wav", "missing.wav":
+    for path, cause in (
+        ("data/second.wav", "another run is writing"),
+        ("missing.wav", "no such file"),
+    ):
         run = transcribe(path, "decode.beam=9")
         assert run.status == 1
-        assert "another run is writing" in run.err
+        assert cause in run.err
         assert run.read("config.yaml") == settings
     Path("go").touch()
     assert process.wait(PATIENCE) == 0
