@@ -24,13 +24,13 @@ if sys.argv[1] == "unsized":
 model, settings = toy.speech_model(), DecodeSettings(max_active=50)
 blurred = model.acoustic_model.replace(covariances=1e4 * model.acoustic_model.covariances)
 decoder = Decoder(model.replace(acoustic_model=blurred), k2_engine.K2Engine(), settings)
-print(sum(map(bool, decoder.recognise([toy.speak(model, "ab ba")[0]] * 40))))
+print(sum(map(bool, decoder.recognise([toy.speak(model, "ab ba")[0]] * 1000))))
 """
 
 
 def search(how):
     tests = Path(__file__).parents[1]
-    environment = {"K2_MAX_CPU_MEM_ALLOCATE": "100000", "PYTHONPATH": f"{tests}:{tests.parent}"}
+    environment = {"K2_MAX_CPU_MEM_ALLOCATE": "2500000", "PYTHONPATH": f"{tests}:{tests.parent}"}
     command = [sys.executable, "-c", SEARCH, how]
     return subprocess.run(
         command, env=os.environ | environment, capture_output=True, text=True, timeout=600
@@ -40,12 +40,15 @@ def search(how):
 @pytest.mark.k2
 def test_a_batch_that_would_hang_is_cut_beforehand():
     done = search("sized")
-    assert (done.returncode, done.stdout) == (0, "40\n"), done.stderr
+    assert (done.returncode, done.stdout) == (0, "1000\n"), done.stderr
 
 
 @pytest.mark.k2
 def test_a_hang_is_named_and_ends_the_process():
-    done = search("unsized")
+    # k2 hangs only if its helper thread is already waiting; otherwise it crashes.
+    for _ in range(5):
+        if (done := search("unsized")).returncode == -signal.SIGKILL:
+            break
     assert done.returncode == -signal.SIGKILL, done.stderr
     assert "k2 hangs" in done.stderr
     assert "the same command goes on from here" in done.stderr
