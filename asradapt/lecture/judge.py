@@ -75,7 +75,7 @@ class Judge(Combination):
         tokens = _changed(tokens, changes, evidence)
         tokens = _changed(tokens, list(_respellings(tokens, evidence)), evidence)
         if any(not token.frames for token in tokens) or changes:
-            tokens = evidence.aligner.with_all_frames(evidence.aligner.place(tokens)[0])
+            tokens = _timed(tokens, evidence)
         if evidence.course.is_ours_equal and tokens:
             tokens = self._voted(tokens, evidence)
         tokens = without_disfluencies(tokens) if self.tidy else tokens
@@ -98,8 +98,7 @@ class Judge(Combination):
         chances = self.confidences(tokens, confidence.cues(tokens, evidence.heard))
         if not (changes := outvoted(tokens, chances.tolist(), evidence)):
             return tokens
-        placed = evidence.aligner.place(_changed(tokens, changes, evidence))[0]
-        return evidence.aligner.with_all_frames(placed)
+        return _timed(_changed(tokens, changes, evidence), evidence)
 
     def _placed(self, tokens: Sequence[Token], evidence: Evidence) -> list[Token]:
         placed, alignment = evidence.aligner.place(tokens)
@@ -107,6 +106,10 @@ class Judge(Combination):
             runs = (run for run in unplaced_runs(placed) if _is_unsupported(placed, run, evidence))
             placed = without(placed, {at for run in runs for at in run})
         return evidence.aligner.with_all_frames(placed)
+
+
+def _timed(tokens: Sequence[Token], evidence: Evidence) -> list[Token]:
+    return evidence.aligner.with_all_frames(evidence.aligner.place(tokens)[0])
 
 
 def _is_unsupported(tokens: Sequence[Token], run: range, evidence: Evidence) -> bool:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from asradapt.lecture.talk import Lecture, LectureWindow
-from asradapt.lecture.tokens import Token, tokens_of
+from asradapt.lecture.tokens import Token, spoken_words, tokens_of
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.recognisers.whisper import Whisper, own_words
 from asradapt.runtime.halving import halving
@@ -62,9 +62,7 @@ class NetworkPass:
         window.texts = max(window.texts, plain, key=lambda own: self._agreement(window, own))
 
     def _agreement(self, window: LectureWindow, texts: Sequence[Text]) -> float:
-        words = [
-            word for token in tokens_of(texts[0].tokens, self._reader) for word in token.spoken
-        ]
+        words = spoken_words(tokens_of(texts[0].tokens, self._reader))
         found = matched([word.text for word in window.words], words)[0]
         return float(found.mean()) if len(found) else 1.0
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from asradapt.lecture.combination import Evidence
-from asradapt.lecture.tokens import Token, core, ends_sentence, in_place_of, tokens_of
+from asradapt.lecture.tokens import Token, core, ends_sentence, in_place_of, spoken_words, tokens_of
 from asradapt.transcript.edit_distance import aligned_places
 
 _LONGEST = 4
@@ -30,7 +30,7 @@ class Proposal:
 
     @property
     def spoken(self) -> tuple[str, ...]:
-        return tuple(word for token in self.tokens for word in token.spoken)
+        return tuple(spoken_words(self.tokens))
 
 
 def proposals(tokens: Sequence[Token], evidence: Evidence) -> list[Proposal]:
@@ -114,7 +114,7 @@ def _terms(tokens: Sequence[Token], evidence: Evidence) -> Iterator[Proposal]:
 def _corrections(tokens: Sequence[Token], evidence: Evidence) -> Iterator[Proposal]:
     for first in range(len(tokens) if evidence.course.mishearings else 0):
         for end in range(first + 1, min(len(tokens), first + _LONGEST) + 1):
-            spoken = tuple(word for token in tokens[first:end] for word in token.spoken)
+            spoken = tuple(spoken_words(tokens[first:end]))
             for written in evidence.course.mishearings.get(spoken, ()):
                 places, cores = range(first, end), list(map(core, written.split()))
                 yield Proposal(places, rewritten(tokens, places, cores, evidence), "correction")

@@ -11,7 +11,7 @@ from asradapt.language.base import NO_WORD, LanguageModel
 from asradapt.lecture.combination import Evidence
 from asradapt.lecture.proposals import Proposal
 from asradapt.lecture.terms import UNKNOWN_LOG_PROB
-from asradapt.lecture.tokens import Token
+from asradapt.lecture.tokens import Token, spoken_words
 
 _CONTEXT = 2
 """So many tokens after a change are scored with it."""
@@ -85,7 +85,7 @@ def weigh(
     """The gains by sound and by the n-grams, for those proposals whose words fit the audio."""
 
     def words(first: int, end: int) -> tuple[str, ...]:
-        return tuple(word for token in tokens[max(0, first) : end] for word in token.spoken)
+        return tuple(spoken_words(tokens[max(0, first) : end]))
 
     choices, phrases = [], []
     for proposal in proposals:

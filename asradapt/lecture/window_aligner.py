@@ -11,7 +11,7 @@ from torch import Tensor
 from asradapt.acoustic.base import AcousticModel
 from asradapt.alignment.alignable import alignable
 from asradapt.language.word_graph import WordGraph
-from asradapt.lecture.tokens import Token
+from asradapt.lecture.tokens import Token, spoken_words
 from asradapt.lexicon.pronunciation import Pronouncer
 from asradapt.search.decoder import Decoder
 from asradapt.search.recognition import Recognition
@@ -71,7 +71,7 @@ class WindowAligner:
 
         A token gets no frames if the best path passes over it, or if it cannot be pronounced.
         """
-        self.learn([word for token in tokens for word in token.spoken])
+        self.learn(spoken_words(tokens))
         owners, words = [], []
         for at, token in enumerate(tokens):
             sayable = list(filter(self.decoder.can_align, token.spoken))
