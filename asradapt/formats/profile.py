@@ -1,7 +1,7 @@
 """Speaker profiles: what adaptation changed in one acoustic model, and what corrections taught."""
 
 import zlib
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,7 @@ import torch
 
 from asradapt.acoustic.gmm import GaussianMixtures
 from asradapt.errors import AsrAdaptError
-from asradapt.formats.container import read_container, write_container
+from asradapt.formats.container import prefixed, read_container, under, write_container
 from asradapt.formats.lessons import Lesson
 from asradapt.formats.model_arrays import module_arrays
 from asradapt.runtime.cache import Arrays, content_key
@@ -18,6 +18,7 @@ from asradapt.search.speech_model import SpeechModel
 FORMAT_VERSION = 2
 
 _KIND = "speaker profile"
+_TUNINGS = "tunings"
 _STEPS_PER_NAT = 16
 """Mixture weights are most of a model, so only their change is kept, rounded to about 3%."""
 
@@ -28,6 +29,7 @@ class Profile:
 
     Attributes:
         lessons: the corrected recordings that `experiment=lecture` has learnt from.
+        tunings: (2, width) by the revision of a Whisper encoder. They are kept, but not used.
     """
 
     speaker: str
@@ -35,6 +37,7 @@ class Profile:
     model_digest: str
     arrays: Arrays
     lessons: tuple[Lesson, ...] = ()
+    tunings: Arrays = field(default_factory=dict)
 
     @classmethod
     def of(cls, speaker: str, model: SpeechModel, adapted: GaussianMixtures) -> "Profile":
@@ -54,7 +57,7 @@ class Profile:
 
     def with_course_of(self, other: "Profile") -> "Profile":
         """Our acoustic model, with all else that `other` has learnt."""
-        return replace(self, lessons=other.lessons)
+        return replace(self, lessons=other.lessons, tunings=other.tunings)
 
     def applied_to(self, model: SpeechModel) -> GaussianMixtures:
         """The speaker's version of `model`'s mixtures. A profile of another model is refused."""
@@ -94,7 +97,8 @@ class Profile:
         """Write it atomically: whatever happens, the file is the old one or the new one."""
         header = {"speaker": self.speaker, "model": self.model_name, "digest": self.model_digest}
         lessons = {"lessons": list(map(asdict, self.lessons))}
-        write_container(Path(path), _KIND, FORMAT_VERSION, header | lessons, self.arrays)
+        arrays = self.arrays | prefixed(_TUNINGS, self.tunings)
+        write_container(Path(path), _KIND, FORMAT_VERSION, header | lessons, arrays)
 
     @classmethod
     def load(cls, path: str | Path, model: SpeechModel | None = None) -> "Profile":
@@ -102,7 +106,13 @@ class Profile:
         with read_container(Path(path), _KIND, FORMAT_VERSION) as (header, arrays):
             lessons = tuple(map(Lesson.from_header, header.get("lessons", ())))
             names = (str(header[key]) for key in ("speaker", "model", "digest"))
-            profile = cls(next(names), next(names), next(names), arrays, lessons)
+            tunings = under(_TUNINGS, arrays)
+            if not all(
+                own.ndim == 2 == len(own) and np.isfinite(own).all() for own in tunings.values()
+            ):
+                raise AsrAdaptError("its tuning of Whisper holds impossible numbers")
+            voice = {name: own for name, own in arrays.items() if not name.startswith(_TUNINGS)}
+            profile = cls(next(names), next(names), next(names), voice, lessons, tunings)
             if model is not None:
                 profile.applied_to(model)
             return profile

@@ -71,7 +71,8 @@ def grown_profile(
     if used := [segment for segment in labelled if segment is not None]:
         adapted = adaptation(used, passes.base, executor=Executor(passes.workers))
         voice = cast(GaussianMixtures, adapted.acoustic_model)
-        earlier = passes.workers.run(partial(Profile.of, earlier.speaker, passes.model, voice))
+        grown = passes.workers.run(partial(Profile.of, earlier.speaker, passes.model, voice))
+        earlier = grown.with_course_of(earlier)
     return replace(earlier, lessons=tuple(lessons.values())), failures
 
 

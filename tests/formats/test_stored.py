@@ -78,6 +78,14 @@ def test_online_state_with_weights_for_each_step():
     assert online.num_utterances == 2
 
 
+def test_profile_with_a_tuning():
+    profile = asradapt.Profile.load(V2 / "tuned.profile", asradapt.load_model(V1 / "bundle"))
+    assert profile.tunings["5a5ddded18b73075"][:, :2].tolist() == [
+        [0, 1 / 1024],
+        [0.375, 385 / 1024],
+    ]
+
+
 def test_profile_with_arrays_that_nothing_uses():
     model = asradapt.load_model(V1 / "bundle")
     profile = asradapt.Profile.load(V2 / "tuned.profile", model)
